@@ -1,0 +1,23 @@
+"""The exceptions that robustmcp raises."""
+
+from typing import Any
+
+
+class InputError(ValueError):
+    """An argument or a file that cannot be used. The message is one line: the place, the cause and the way out."""
+
+
+class SizeLimitError(InputError):
+    """An input beyond a stated size limit, refused before memory is taken for it."""
+
+
+class SolverError(RuntimeError):
+    """A solver failed, or returned something that does not hold."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a solve. ``result`` is the best result so far, or None if there was none yet."""
+
+    def __init__(self, result: Any = None) -> None:
+        super().__init__()
+        self.result = result

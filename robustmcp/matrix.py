@@ -1,0 +1,133 @@
+"""A real matrix whose entries have exact rational values."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from robustmcp.errors import InputError
+
+_EXACT_INTEGERS = 2**53
+
+
+def spelled(value: float) -> Fraction:
+    """The rational that the shortest decimal of a float spells: 1/10 for 0.1."""
+    return Fraction(Decimal(repr(float(value))))
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """A finite real matrix. Build one with `as_matrix`.
+
+    Attributes
+    ----------
+    values
+        The entries as float64, with sorted indices and neither duplicates nor stored zeros.
+    rationals
+        The exact value, by (row, column), of each non-zero entry that differs from what its float spells, such as 1/3
+        or an integer above 2**53.
+    """
+
+    values: sparse.csr_array
+    rationals: Mapping[tuple[int, int], Fraction] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return int(self.values.shape[0]), int(self.values.shape[1])
+
+    @property
+    def T(self) -> Matrix:
+        return Matrix(sparse.csr_array(self.values.T), {(j, i): q for (i, j), q in self.rationals.items()})
+
+    def toarray(self) -> NDArray[np.float64]:
+        return self.values.toarray()
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.asarray(self.toarray(), dtype=dtype)
+
+
+def as_matrix(data: Any, name: str) -> Matrix:
+    """Check and convert nested lists, a numpy array or a scipy.sparse array. A vector becomes one column.
+
+    Raises
+    ------
+    InputError
+        Naming `name` and the entry, if the data is ragged, complex, not numeric or not finite.
+    """
+    if isinstance(data, Matrix):
+        return data
+    if sparse.issparse(data):
+        entries = data.reshape((-1, 1)) if data.ndim == 1 else data
+        if entries.ndim != 2:
+            raise InputError(f"{name} must be a matrix, but it has {entries.ndim} dimensions.")
+        if entries.format in ("csr", "csc"):  # tocoo() refuses big-endian data
+            entries = type(entries)((_native(entries.data), entries.indices, entries.indptr), shape=entries.shape)
+        entries = entries.tocoo()
+        return _from_entries(entries.shape, entries.row, entries.col, entries.data, name)
+    array = _dense(data, name)
+    rows, columns = np.nonzero(array != 0)
+    return _from_entries(array.shape, rows, columns, _native(array[rows, columns]), name)
+
+
+def _native(array: NDArray[Any]) -> NDArray[Any]:
+    return array.astype(array.dtype.newbyteorder("="), copy=False)
+
+
+def _dense(data: Any, name: str) -> NDArray[Any]:
+    if np.ma.is_masked(data):
+        raise InputError(f"{name} has masked entries: fill them first.")
+    try:
+        array = np.asarray(data)
+    except ValueError:
+        raise InputError(f"{name} is ragged: its rows differ in length.") from None
+    if isinstance(data, list | tuple) and array.dtype.kind == "f" and (np.abs(array) >= _EXACT_INTEGERS).any():
+        array = np.array(data, dtype=object)  # numpy has rounded any large integer that stood among floats
+    if array.dtype.kind not in "biufcO" or (array.ndim == 0 and array.dtype.kind == "O"):
+        raise InputError(f"{name} must be a matrix of numbers, not {type(data).__name__} of {array.dtype}.")
+    if array.ndim > 2:
+        raise InputError(f"{name} must be a matrix, but it has {array.ndim} dimensions.")
+    return array if array.ndim == 2 else array.reshape(-1, 1)
+
+
+def _from_entries(shape: tuple[int, ...], rows: Any, columns: Any, data: NDArray[Any], name: str) -> Matrix:
+    def refuse(k: int, cause: str) -> InputError:
+        return InputError(f"{name}[{rows[k]}, {columns[k]}] is {data[k]}: {cause}.")
+
+    if data.dtype.kind == "c":
+        if (data.imag != 0).any():
+            raise refuse(int(np.argmax(data.imag != 0)), "complex entries are not supported")
+        data = data.real
+    exact: dict[int, Fraction] = {}
+    if data.dtype.kind == "O":
+        floats = np.empty(len(data))
+        for k, entry in enumerate(data):
+            if not isinstance(entry, numbers.Real | Decimal):
+                raise refuse(k, "entries must be real numbers")
+            try:
+                floats[k] = float(entry)  # type: ignore[arg-type]
+            except OverflowError:
+                floats[k] = np.inf
+            if np.isinf(floats[k]) or (floats[k] == 0 and entry != 0):
+                raise InputError(f"{name}[{rows[k]}, {columns[k]}] is outside the finite range of floating point.")
+            if isinstance(entry, numbers.Rational | Decimal) and np.isfinite(floats[k]):
+                exact[k] = Fraction(entry)
+    elif data.dtype.kind == "f" and data.dtype.itemsize < 8:
+        floats = data.astype(str).astype(np.float64)  # float32(0.1) spells 0.1, not 0.10000000149
+    else:
+        floats = data.astype(np.float64)
+        if data.dtype.kind in "iu":
+            exact = {int(k): Fraction(int(data[k])) for k in np.flatnonzero(np.abs(floats) >= _EXACT_INTEGERS)}
+    if not np.isfinite(floats).all():
+        raise refuse(int(np.argmin(np.isfinite(floats))), "entries must be finite")
+    values = sparse.csr_array((floats, (rows, columns)), shape=shape)
+    values.sum_duplicates()
+    values.eliminate_zeros()
+    return Matrix(values, {(int(rows[k]), int(columns[k])): q for k, q in exact.items() if q != spelled(floats[k])})
