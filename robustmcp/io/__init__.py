@@ -1,0 +1,1 @@
+"""Files to systems, and designs to files."""

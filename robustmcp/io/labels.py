@@ -1,0 +1,53 @@
+"""Labels that come from files, made distinct and safe to show."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+
+def printable(label: str) -> str:
+    """The label with its control, line-break and text-direction characters escaped, for a terminal."""
+    if label.isprintable():
+        return label
+    return "".join(
+        c if c.isprintable() or unicodedata.category(c) == "Zs" else c.encode("unicode_escape").decode() for c in label
+    )
+
+
+def quoted(text: str) -> str:
+    """A piece of a file, short and safe enough for a one-line message."""
+    return f"'{printable(text[:40])}{'...' if len(text) > 40 else ''}'"
+
+
+def listed(items: Sequence[str], most: int = 12) -> str:
+    """``a, b and c``, cut short after `most` items."""
+    shown = [printable(item[:80]) for item in items[:most]]
+    if len(items) > most:
+        shown.append(f"{len(items) - most} more")
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def distinct(labels: Iterable[str]) -> tuple[str, ...]:
+    """The labels, with ``x3`` for a blank third one and ``a#2`` for the second ``a``."""
+    names = [label or f"x{i + 1}" for i, label in enumerate(labels)]
+    taken = set(names)
+    if len(taken) == len(names):
+        return tuple(names)
+    copies: dict[str, int] = {}
+    for i, name in enumerate(names):
+        copies[name] = copies.get(name, 0) + 1
+        if copies[name] > 1:
+            while f"{name}#{copies[name]}" in taken:
+                copies[name] += 1
+            names[i] = f"{name}#{copies[name]}"
+            taken.add(names[i])
+    return tuple(names)
+
+
+def are_ordinals(labels: Sequence[str]) -> bool:
+    """Whether the labels only count, as 0, 1, 2 or x1, x2, x3 or V1, V2, V3 do."""
+    if not labels or labels[0][-1:] not in ("0", "1"):
+        return False
+    stem, first = labels[0][:-1], int(labels[0][-1])
+    return stem in ("", "x", "X", "V", "Var", "x_") and all(a == f"{stem}{i}" for i, a in enumerate(labels, first))

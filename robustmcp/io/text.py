@@ -1,0 +1,143 @@
+"""From a path to bytes and to text: the one place that decompresses and decodes."""
+
+from __future__ import annotations
+
+import codecs
+import importlib
+import io
+import os
+import re
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, TypeAlias
+
+from robustmcp.errors import InputError
+from robustmcp.io.labels import printable
+from robustmcp.io.limits import check_bytes
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+_COMPRESSORS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2", rb"\xfd7zXZ\x00": "lzma"}
+_MARKS = {  # UTF-32 comes first, since its little-endian mark begins with that of UTF-16
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_XML_ENCODING = re.compile(rb"\s*<\?xml[^>]{0,80}encoding\s*=\s*[\"']([\w.-]{1,40})")
+_CHUNK = 2**24
+
+
+def read_text(path: FilePath) -> str:
+    """The text of a file, or of standard input for ``-``, with ``\\n`` for every line end.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, unreadable, damaged, too large or not text.
+    """
+    with naming(path):
+        return decode(read_bytes(path))[0]
+
+
+@contextmanager
+def naming(path: FilePath) -> Iterator[None]:
+    """Put the file's name in front of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        name = "standard input" if os.fspath(path) == "-" else os.fspath(path)
+        raise type(error)(printable(f"{name}: {error}")) from None
+
+
+def read_bytes(path: FilePath) -> bytes:
+    """The content of a file or of standard input, decompressed if it is gzip, bzip2 or xz."""
+    try:
+        if os.fspath(path) == "-":
+            data = _drain(getattr(sys.stdin, "buffer", None) or io.BytesIO(sys.stdin.read().encode()))
+        else:
+            with open(path, "rb") as stream:
+                check_bytes(os.fstat(stream.fileno()).st_size)
+                data = _drain(stream)
+    except FileNotFoundError:
+        raise InputError("no such file: check the name and the folder.") from None
+    except IsADirectoryError:
+        raise InputError("this is a folder: name a file in it.") from None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror or error}.") from None
+    for magic, module in _COMPRESSORS.items():
+        if re.match(magic, data):
+            return _decompress(data, module)
+    return data
+
+
+def _drain(stream: IO[bytes]) -> bytes:
+    content = io.BytesIO()
+    while chunk := stream.read(_CHUNK):
+        check_bytes(content.tell() + len(chunk))
+        content.write(chunk)
+    return content.getvalue()
+
+
+def _decompress(data: bytes, module: str) -> bytes:
+    library = importlib.import_module(module)
+    try:
+        with library.open(io.BytesIO(data)) as stream:
+            if len(data) * 1000 > _CHUNK or module != "gzip":  # deflate cannot expand by much more than 1000
+                size = 0
+                while chunk := stream.read(_CHUNK):  # measure first, so that a bomb takes no memory
+                    check_bytes(size := size + len(chunk))
+                stream.seek(0)
+            return _drain(stream)
+    except (OSError, EOFError, zlib.error, getattr(library, "LZMAError", OSError)) as error:
+        raise InputError(f"its {module} data is damaged or cut short ({error}): fetch or save it again.") from None
+
+
+def decode(data: bytes) -> tuple[str, bool]:
+    """The text with ``\\n`` for every line end, and whether its code page had to be guessed."""
+    guessed = False
+    if encoding := _wide_encoding(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            raise InputError(f"its {encoding.upper()} text is damaged or cut short: save it again.") from None
+    else:
+        text, guessed = _decode_narrow(data)
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")  # joined files have marks inside; DOS ends with Ctrl-Z
+    if "\0" in text:
+        raise InputError("this is binary data in no known format: save it as text, .mat, .npy or .xlsx.")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\n" not in text.rstrip("\n"):
+        text = re.sub("[\x85\u2028\u2029]", "\n", text)
+    return text, guessed
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:2000:2], data[1:2000:2]
+    if odd.count(0) > len(odd) / 2 and even.count(0) <= len(even) / 20:
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 and odd.count(0) <= len(odd) / 20:
+        return "utf-16-be"
+    return None
+
+
+def _decode_narrow(data: bytes) -> tuple[str, bool]:
+    declared = _XML_ENCODING.match(data)
+    name = declared[1].decode() if declared else "utf-8"
+    # A program that saves XML again often leaves a declaration that is no longer true, and UTF-8 proves itself.
+    for encoding in ("utf-8", "utf-8" if re.match("(?i)utf|ucs", name) else name):
+        try:
+            return data.decode(encoding), False
+        except (UnicodeError, LookupError):
+            continue
+    data = data.removeprefix(codecs.BOM_UTF8)
+    try:
+        return data.decode("cp1252"), True
+    except UnicodeDecodeError:
+        return data.decode("latin-1"), True
