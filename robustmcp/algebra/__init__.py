@@ -1,0 +1,1 @@
+"""Arithmetic that decides nothing: finite fields, elimination and Krylov sequences."""

@@ -1,0 +1,1 @@
+"""From a placement to B: merging actuators into inputs, and choosing values."""

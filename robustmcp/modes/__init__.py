@@ -1,0 +1,1 @@
+"""From a system to what its modes require of a placement."""
