@@ -1,0 +1,37 @@
+"""Running a solver's blocking call so that the deadline and Ctrl-C still work."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TypeVar
+
+from robustmcp.deadline import Deadline
+
+T = TypeVar("T")
+POLL_SECONDS = 0.02
+
+
+def run_watched(work: Callable[[], T], cancel: Callable[[], None], deadline: Deadline, poll: Callable[[], None]) -> T:
+    """Run `work` on its own thread, calling `poll` meanwhile, and `cancel` until it ends once time is up.
+
+    Python delivers Ctrl-C only to the main thread and only between bytecodes, so that thread must not be the one inside
+    the solver. The thread is gone when this returns, also if `poll` raises.
+    """
+    with ThreadPoolExecutor(1, thread_name_prefix="robustmcp-solver") as pool:
+        future = pool.submit(work)
+        try:
+            while not future.done() and not deadline.expired():
+                wait([future], min(POLL_SECONDS, deadline.remaining(), threading.TIMEOUT_MAX))
+                poll()
+        except KeyboardInterrupt:
+            deadline.interrupt()
+        finally:
+            while not future.done():
+                try:
+                    cancel()
+                    wait([future], POLL_SECONDS)
+                except KeyboardInterrupt:
+                    deadline.interrupt()
+        return future.result()

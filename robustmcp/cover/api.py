@@ -1,0 +1,131 @@
+"""The public calls."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from robustmcp import backends
+from robustmcp.cover.arguments import as_problem, as_start
+from robustmcp.cover.engine import solve_problem
+from robustmcp.cover.result import CoverResult
+from robustmcp.deadline import Deadline
+from robustmcp.errors import InputError, Interrupted
+from robustmcp.settings import Settings, check_solver, resolve_settings
+
+Config = str | os.PathLike[str] | Settings | None
+
+
+def solve_cover(
+    incidence: Any,
+    demand: ArrayLike = 1,
+    cost: ArrayLike | None = None,
+    max_copies: ArrayLike | None = None,
+    *,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    threads: int | None = None,
+    seed: int | None = None,
+    config: Config = None,
+    warm_start: ArrayLike | None = None,
+    callback: Callable[[CoverResult], bool | None] | None = None,
+    write_model: str | os.PathLike[str] | None = None,
+) -> CoverResult:
+    """Find the cheapest copies of sets that cover each element as often as it demands.
+
+    Parameters
+    ----------
+    incidence
+        A dense or sparse matrix of 0 and 1, elements × sets; or a list of Python sets of the elements 0, 1, 2, ...
+    demand
+        How often an element must be covered: one number, or one for each element.
+    cost
+        The price of a copy, 0 or more: one number, or one for each set. The default is 1.
+    max_copies
+        The most copies of a set: one number, or one for each set. None or inf is no cap; 1 is the binary problem.
+    solver
+        ``auto`` is the fast path. ``highs`` and ``cpsat`` get the Pyomo model as it stands. ``greedy`` does not search.
+    time_limit, threads, seed
+        These override `config`. The defaults are 60 s, 2 and 0.
+    config
+        The path of a solvers.toml.
+    warm_start
+        Copies of each set to start from. If they fall short of a demand, they are completed greedily.
+    callback
+        Called on the calling thread with the result so far, whenever the cover or the bound improves. If it returns
+        True the solve stops.
+    write_model
+        A path ending in .lp or .mps, to which the model is written before the solve.
+
+    Raises
+    ------
+    InputError
+        A ValueError that names the argument at fault.
+    Interrupted
+        A KeyboardInterrupt, on Ctrl-C. Its ``result`` is the best result so far.
+
+    Examples
+    --------
+    >>> result = solve_cover([{0, 1}, {1, 2}, {0, 2}], demand=2)
+    >>> print(result.status, result.objective, result.x)
+    optimal 3 [1 1 1]
+    """
+    check_solver(solver)
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function, not {type(callback).__name__}.")
+    settings = resolve_settings(config, time_limit=time_limit, threads=threads, seed=seed)
+    deadline = Deadline(settings.time_limit)
+    problem = as_problem(incidence, demand, cost, max_copies)
+    start = None if warm_start is None else as_start(warm_start, problem)
+    if write_model is not None:
+        from robustmcp.formulations.multicover import multicover_model
+
+        backends.write_model(multicover_model(problem), write_model)
+    result = solve_problem(problem, solver, settings, deadline, warm_start=start, callback=callback)
+    if deadline.interrupted:
+        raise Interrupted(result)
+    return result
+
+
+def cover_model(
+    incidence: Any, demand: ArrayLike = 1, cost: ArrayLike | None = None, max_copies: ArrayLike | None = None
+) -> Any:
+    """The problem of `solve_cover` as a Pyomo model, to extend and pass to `solve_model`.
+
+    It has the variables ``x[j]``, the constraints ``covered[i]`` and the objective ``total_cost``. A set without a cap
+    is bounded by the largest demand.
+    """
+    from robustmcp.formulations.multicover import multicover_model
+
+    return multicover_model(as_problem(incidence, demand, cost, max_copies))
+
+
+def solve_model(
+    model: Any,
+    *,
+    solver: str = "highs",
+    time_limit: float | None = None,
+    threads: int | None = None,
+    seed: int | None = None,
+    config: Config = None,
+) -> backends.Outcome:
+    """Solve a linear Pyomo model with ``highs`` or ``cpsat``, and load the solution into its variables.
+
+    The variables' present values are the warm start. The other arguments and the exceptions are those of `solve_cover`.
+
+    Returns
+    -------
+    Outcome
+        With ``status``, ``objective`` and ``bound``.
+    """
+    if not hasattr(model, "component_data_objects"):
+        raise InputError(f"model must be a Pyomo model, not {type(model).__name__}: see cover_model.")
+    settings = resolve_settings(config, time_limit=time_limit, threads=threads, seed=seed)
+    deadline = Deadline(settings.time_limit)
+    outcome = backends.solve_model(model, solver, settings, deadline)
+    if deadline.interrupted:
+        raise Interrupted(outcome)
+    return outcome

@@ -1,0 +1,1 @@
+"""The Pyomo models: multi-cover, merge and margin. Importing one of them imports Pyomo."""

@@ -1,0 +1,44 @@
+"""Set multi-cover as a Pyomo model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression
+
+from robustmcp.deadline import Deadline
+
+if TYPE_CHECKING:
+    from robustmcp.cover.problem import CoverProblem
+
+
+def multicover_model(problem: CoverProblem, deadline: Deadline | None = None) -> pyo.ConcreteModel:
+    """Minimize ``total_cost`` over the copies ``x[j]`` of each set, subject to ``covered[i]`` for each element.
+
+    Raises
+    ------
+    OutOfTime
+        If `deadline` passes while the model is built.
+    """
+    clock = deadline or Deadline()
+    starts, members = problem.incidence.indptr, problem.incidence.indices
+    caps, demand = problem.caps.tolist(), problem.demand.tolist()
+
+    def bounds(_: Any, j: int) -> tuple[int, int]:
+        clock.check()
+        return 0, caps[j]
+
+    model = pyo.ConcreteModel(name="multicover")
+    model.elements = pyo.RangeSet(0, len(demand) - 1)
+    model.sets = pyo.RangeSet(0, len(caps) - 1)
+    model.x = pyo.Var(model.sets, domain=pyo.NonNegativeIntegers, bounds=bounds)
+    x = list(model.x.values())
+
+    def covered(_: Any, i: int) -> Any:
+        clock.check()
+        return LinearExpression([x[j] for j in members[starts[i] : starts[i + 1]].tolist()]) >= demand[i]
+
+    model.covered = pyo.Constraint(model.elements, rule=covered)
+    model.total_cost = pyo.Objective(expr=LinearExpression(linear_coefs=problem.cost.tolist(), linear_vars=x))
+    return model
