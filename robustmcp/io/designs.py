@@ -1,0 +1,274 @@
+"""Saved designs. Each format holds the matrix in its usual way, and the rest of the record as notes beside it.
+
+Files of every earlier `VERSION` must stay readable.
+"""
+
+from __future__ import annotations
+
+import csv
+import json
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from robustmcp.errors import InputError
+from robustmcp.io.binary import mat_variables, npz_variables
+from robustmcp.io.formats import binary_format
+from robustmcp.io.json_data import entry_matrix, parse_json
+from robustmcp.io.labels import printable, quoted
+from robustmcp.io.market import read_market
+from robustmcp.io.output import atomic_path, check_output
+from robustmcp.io.source import Request
+from robustmcp.io.text import FilePath, decode, naming, read_bytes
+from robustmcp.io.variables import Variables, choose_matrix
+from robustmcp.matrix import Matrix
+
+VERSION = 1
+
+_NOTES = "robustmcp_design"
+_STAMP = re.compile(r'\s*(?:%%MatrixMarket.*\s*)?"?([#%]) robustmcp design version (\d{1,9}): ([BC]) (\d+ x \d+|none)')
+_CONVERTED = re.compile(
+    r"(?i)(?:true|false|nan?|inf|null)$|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d"
+)
+_DENSE_CELLS = 10**6
+
+
+@dataclass(frozen=True, eq=False)
+class SavedDesign:
+    """The matrix `name` (None if no design was found), its states' labels by index, and the rest of the record."""
+
+    name: str
+    matrix: Matrix | None
+    labels: Mapping[int, str]
+    notes: dict[str, Any]
+
+
+def write_design(record: Mapping[str, Any], path: FilePath, *, labels: Sequence[str]) -> None:
+    """Save a design's JSON record, atomically, in the format that the extension names.
+
+    Parameters
+    ----------
+    record
+        It holds ``B`` or ``C`` as ``shape``, ``rows``, ``cols`` and ``values``, or as None if there is no design.
+    path
+        Ends in .json, .csv, .npz, .mtx or .mat.
+    labels
+        Those of all the states.
+    """
+    check_output(path)
+    name = "C" if "C" in record and record.get("B") is None else "B"
+    entries = record.get(name)
+    used = {int(i): labels[i] for i in sorted(set(entries["cols" if name == "C" else "rows"]))} if entries else {}
+    suffix = Path(path).suffix.lower()
+    notes = dict(record)
+    if suffix != ".csv" and _placed_labels(record, set(used)) != used:
+        notes["state_labels"] = used
+    with atomic_path(path) as temporary:
+        if suffix == ".json":
+            temporary.write_text(json.dumps({"schema": VERSION} | notes) + "\n", encoding="utf-8")
+            return
+        if entries:
+            places = list(zip(entries["rows"], entries["cols"], strict=True))
+            notes[name] = "by row" if places == sorted(places) else "by column"
+        if suffix in (".npz", ".mat"):
+            _write_binary(temporary, name, entries, notes, labels)
+        else:
+            with temporary.open("w", encoding="utf-8", newline="") as stream:
+                (_write_csv if suffix == ".csv" else _write_market)(stream, name, entries, notes, labels)
+
+
+def read_design(path: FilePath) -> dict[str, Any]:
+    """The record that `write_design` saved, or that ``--json`` printed."""
+    with naming(path):
+        design = find_design(read_bytes(path))
+        if design is None:
+            raise InputError("it is not a saved design: write one with robustmcp solve -o.")
+    record = {key: value for key, value in design.notes.items() if key != "state_labels"}
+    if design.matrix is None:
+        return record | {design.name: None}
+    if isinstance(record.get(design.name), dict):
+        return record
+    values = design.matrix.values
+    entries = (values if record.get(design.name) == "by row" else values.tocsc()).tocoo()
+    lists = {"rows": entries.row.tolist(), "cols": entries.col.tolist(), "values": entries.data.tolist()}
+    return record | {design.name: {"shape": list(design.matrix.shape), **lists}}
+
+
+def find_design(data: bytes) -> SavedDesign | None:
+    """The design in the content of a file; None if it is some other file."""
+    binary = binary_format(data)
+    if binary is not None:
+        if binary not in ("mat", "npz") or _NOTES.encode() not in data:
+            return None
+        return _from_variables(data, binary)
+    text = decode(data)[0]
+    if stamp := _STAMP.match(text):
+        return _from_text(text, *stamp.groups())
+    if text.lstrip().startswith("{") and '"schema"' in text:
+        record = parse_json(text, spelled=False)
+        name = "C" if "C" in record and record.get("B") is None else "B"
+        if "schema" in record and name in record and isinstance(record[name], dict | None):
+            _check_version(record["schema"])
+            return _design(name, None if record[name] is None else entry_matrix(record[name], name), record)
+    return None
+
+
+def _check_version(version: Any) -> None:
+    if str(version) not in map(str, range(1, VERSION + 1)):
+        raise InputError(f"this design has format version {quoted(str(version))}: upgrade robustmcp to read it.")
+
+
+def _placed_labels(record: Mapping[str, Any], used: set[int]) -> dict[int, str]:
+    """The labels that a record gives to the states that its matrix uses, if it gives all of them."""
+    states, labels = record.get("states"), record.get("labels")
+    if not (isinstance(states, list) and isinstance(labels, list) and all(isinstance(i, int) for i in states)):
+        return {}
+    placed = {state: str(label) for state, label in zip(states, labels, strict=False)}
+    return placed if placed.keys() == used else {}
+
+
+def _design(name: str, matrix: Matrix | None, notes: dict[str, Any]) -> SavedDesign:
+    used = set() if matrix is None else set(matrix.values.nonzero()[name == "C"].tolist())
+    stated = notes.get("state_labels")
+    if isinstance(stated, dict):
+        return SavedDesign(name, matrix, {i: str(stated[str(i)]) for i in used if str(i) in stated}, notes)
+    return SavedDesign(name, matrix, _placed_labels(notes, used), notes)
+
+
+def _write_binary(path: Path, name: str, entries: Any, notes: dict[str, Any], labels: Sequence[str]) -> None:
+    arrays: dict[str, Any] = {_NOTES: json.dumps({"version": VERSION, "matrix": name, "record": notes})}
+    arrays |= {key: value for key, value in notes.items() if key != name and isinstance(value, int | float | str)}
+    arrays = {key: value for key, value in arrays.items() if not (isinstance(value, int) and abs(value) >= 2**63)}
+    arrays["state_labels"] = np.array([printable(label) for label in labels])
+    if entries:
+        places = np.array(entries["rows"], np.int64), np.array(entries["cols"], np.int64)
+        matrix = sparse.coo_array((np.array(entries["values"], np.float64), places), tuple(entries["shape"]))
+        small = matrix.shape[0] * matrix.shape[1] <= _DENSE_CELLS
+        if small or path.suffix.lower() == ".mat":
+            arrays[name] = matrix.toarray() if small else matrix.tocsc()
+        if path.suffix.lower() == ".npz":
+            arrays |= {
+                "format": "coo",
+                "shape": matrix.shape,
+                "row": matrix.row,
+                "col": matrix.col,
+                "data": matrix.data,
+            }
+    with path.open("wb") as stream:
+        if path.suffix.lower() == ".npz":
+            np.savez_compressed(stream, **arrays)
+        else:
+            from scipy.io import savemat
+
+            savemat(stream, arrays)
+
+
+def _from_variables(data: bytes, binary: str) -> SavedDesign | None:
+    variables: Variables = mat_variables(data) if binary == "mat" else npz_variables(data, "the matrix")
+    text = variables.get(_NOTES)
+    if not (isinstance(text, tuple) and text):
+        return None
+    stored = parse_json(text[0], spelled=False)
+    if isinstance(stored, dict):
+        _check_version(stored.get("version"))
+    if not (isinstance(stored, dict) and stored.get("matrix") in ("B", "C") and isinstance(stored.get("record"), dict)):
+        raise InputError(f"its variable {_NOTES} is damaged: save the design again.")
+    name, notes = stored["matrix"], stored["record"]
+    if notes.get(name) is None:
+        return _design(name, None, notes)
+    var = "the matrix" if name not in variables and "the matrix" in variables else name
+    return _design(name, choose_matrix(variables, Request(name, var), binary).matrix, notes)
+
+
+def _comments(mark: str, name: str, entries: Any, notes: dict[str, Any]) -> Iterator[str]:
+    size = "{} x {}".format(*entries["shape"]) if entries else "none"
+    yield f"{mark} robustmcp design version {VERSION}: {name} {size}\n"
+    for key, value in notes.items():
+        # A spreadsheet would start a new cell, and so perhaps a formula, at a separator inside a string.
+        text = re.sub(
+            r'"(?:[^"\\]|\\.)*+"', lambda s: s[0].replace(",", r"\u002c").replace(";", r"\u003b"), json.dumps(value)
+        )
+        for k, piece in enumerate(re.findall(r".{0,900}[^ ]| +", text)):  # Matrix Market allows 1024 characters a line
+            yield f"{mark} {'...' if k else key + ':'} {piece}\n"
+
+
+def _write_market(stream: Any, name: str, entries: Any, notes: dict[str, Any], labels: Sequence[str]) -> None:
+    stream.write("%%MatrixMarket matrix coordinate real general\n")
+    stream.writelines(_comments("%", name, entries, notes))
+    entries = entries or {"shape": (0, 0), "rows": (), "cols": (), "values": ()}
+    stream.write("{} {} {}\n".format(*entries["shape"], len(entries["values"])))
+    for i, j, value in zip(entries["rows"], entries["cols"], entries["values"], strict=True):
+        stream.write(f"{i + 1} {j + 1} {float(value)!r}\n")
+
+
+def _write_csv(stream: Any, name: str, entries: Any, notes: dict[str, Any], labels: Sequence[str]) -> None:
+    if not all(label.isascii() for label in labels):
+        stream.write("\ufeff")  # without it, Excel reads UTF-8 in the local code page
+    stream.writelines(_comments("#", name, entries, notes))
+    stream.write(f"state,label,{'output' if name == 'C' else 'input'},value\n")
+    if entries:
+        states, channels = (entries["cols"], entries["rows"]) if name == "C" else (entries["rows"], entries["cols"])
+        for state, channel, value in zip(states, channels, entries["values"], strict=True):
+            stream.write(f"{state},{_as_text(labels[state])},{channel},{float(value)!r}\n")
+
+
+def _as_text(label: str) -> str:
+    """The cell for a label. An apostrophe keeps a spreadsheet from taking it for a formula, a number or a date."""
+    cell = re.sub(r"(?<=;)[-=+@\"]", lambda mark: rf"\x{ord(mark[0]):02x}", printable(label.replace("\\", "\\\\")))
+    if not cell[:1].isalpha() or _CONVERTED.match(cell):
+        cell = "'" + cell
+    return '"' + cell.replace('"', '""') + '"' if re.search(r'[",;#]|\s$', cell) else cell
+
+
+def _from_cell(cell: str) -> str:
+    escape = r"\\(?:[\\nrt]|x[0-9a-f]{2}|u[0-9a-f]{4}|U00(?:0[0-9a-f]|10)[0-9a-f]{4})"
+    return re.sub(escape, lambda found: found[0].encode().decode("unicode_escape"), cell.removeprefix("'"))
+
+
+def _from_text(text: str, mark: str, version: str, name: str, size: str) -> SavedDesign:
+    _check_version(int(version))
+    pieces: dict[str, list[str]] = {}
+    current: list[str] = []
+    for key, piece in re.findall(rf"(?m)^{mark} (?:(\w+):|\.\.\.) (.*)", text):
+        current = pieces.setdefault(key, []) if key else current
+        current.append(piece)
+    notes = {}
+    for key, parts in pieces.items():
+        try:
+            notes[key] = parse_json("".join(parts), spelled=False)
+        except InputError:  # a spreadsheet that saves the file again mangles the notes, but not the design
+            continue
+    if size == "none":
+        return _design(name, None, notes)
+    if mark == "%":
+        return _design(name, read_market(text, Request(name)).matrix, notes)
+    rows = _csv_rows(text)
+    if isinstance(notes.get("states"), list) and len(rows) < len(notes["states"]) and not text.endswith("\n"):
+        raise InputError(f"it lists {len(rows)} of its {len(notes['states'])} entries: the file is cut short.")
+    states, cells, channels, values = ([row[k] for row in rows] for k in range(4))
+    states, channels = [state.strip() for state in states], [channel.strip() for channel in channels]
+    places = {"rows": channels, "cols": states} if name == "C" else {"rows": states, "cols": channels}
+    matrix = entry_matrix({"shape": size.split(" x "), "values": values, **places}, name)
+    return SavedDesign(name, matrix, {int(i): _from_cell(cell) for i, cell in zip(states, cells, strict=True)}, notes)
+
+
+def _csv_rows(text: str) -> list[list[str]]:
+    header = re.search(r'(?im)^[ \t]*"?state"? *([,;\t|]) *"?label"?.*\n?', text)
+    if header is None:
+        raise InputError("its header state,label,input,value is missing: save the design again.")
+    rows = []
+    for number, line in enumerate(text[header.end() :].split("\n"), text.count("\n", 0, header.end()) + 1):
+        try:
+            cells = next(csv.reader([line], delimiter=header[1], skipinitialspace=True), [])
+        except csv.Error as error:
+            raise InputError(f"line {number}: {error}.") from None
+        if any(map(str.strip, cells)) and not line.startswith("#"):
+            if len(cells) < 4 or any(cells[4:]):
+                raise InputError(f"line {number} has {len(cells)} cell(s), not the four of the header.")
+            rows.append(cells)
+    return rows

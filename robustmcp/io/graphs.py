@@ -1,0 +1,85 @@
+"""What the formats that list nodes and edges with attributes have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from robustmcp.errors import InputError
+from robustmcp.io.labels import listed, quoted
+from robustmcp.io.numerals import is_numeral, parse_numbers
+from robustmcp.io.source import Graph
+
+WEIGHT_NAMES = ("weight", "weights", "edgeweight", "value", "w")
+_STRUCTURE = {"id", "key", "source", "target", "from", "to", "label", "directed", "type", "edgeid", "edgelabel"}
+
+
+@dataclass(frozen=True, slots=True)
+class Element:
+    """A node or an edge: where it stands in the file, and its attributes by lower-case name."""
+
+    place: str
+    attributes: dict[str, str]
+
+
+def assemble(format: str, nodes: list[Element], edges: list[Element], *, directed: bool, var: str | None) -> Graph:
+    """The network whose nodes have an ``id`` and whose edges have a ``source`` and a ``target``."""
+    warnings: list[str] = []
+    index: dict[str, int] = {}
+    for node in nodes:
+        if "id" not in node.attributes:
+            raise InputError(f"{node.place}: the node has no id.")
+        if node.attributes["id"] in index:
+            raise InputError(f"{node.place}: an earlier node has the id {quoted(node.attributes['id'])} too.")
+        index[node.attributes["id"]] = len(index)
+    names = [node.attributes.get("label") or node.attributes.get("name") or node.attributes["id"] for node in nodes]
+
+    def end(edge: Element, key: str) -> int:
+        if key not in edge.attributes:
+            raise InputError(f"{edge.place}: the edge has no {key}.")
+        node = edge.attributes[key]
+        if node not in index:
+            if nodes:
+                raise InputError(f"{edge.place}: the edge's {key} {quoted(node)} is not the id of any node.")
+            index[node] = len(names)
+            names.append(node)
+        return index[node]
+
+    ends = [(end(edge, "source"), end(edge, "target")) for edge in edges]
+    weights = None
+    if name := _weight_name(edges, var, warnings):
+        weights = parse_weights([edge.attributes.get(name, "") for edge in edges], lambda k: edges[k].place, warnings)
+    ways = [is_true(edge.attributes["directed"]) if "directed" in edge.attributes else directed for edge in edges]
+    return Graph(format, names, [u for u, _ in ends], [v for _, v in ends], weights, ways or directed, warnings)
+
+
+def is_true(text: str) -> bool:
+    """Whether a flag is set."""
+    return text.strip().lower() in ("1", "1.0", "true", "directed")
+
+
+def parse_weights(tokens: Sequence[str], place: Callable[[int], str], warnings: list[str]) -> NDArray[Any] | None:
+    """The edges' weights, with 1 for a missing one; None if all are missing."""
+    missing = tokens.count("")
+    if missing == len(tokens):
+        return None
+    if missing:
+        warnings.append(f"{missing} edge(s) have no weight and were given 1, the first at {place(tokens.index(''))}.")
+    return parse_numbers([token or "1" for token in tokens], place, warnings)
+
+
+def _weight_name(edges: list[Element], var: str | None, warnings: list[str]) -> str | None:
+    samples = {name: value for edge in edges for name, value in edge.attributes.items()}
+    numeric = [name for name, value in samples.items() if name not in _STRUCTURE and is_numeral(value)]
+    if var is not None:
+        if var.lower() not in samples:
+            others = f"choose {listed(numeric)}" if numeric else "they have no numbers, so leave out --var"
+            raise InputError(f"its edges have no attribute {quoted(var)}: {others}.")
+        return var.lower()
+    name = next((name for name in WEIGHT_NAMES if name in (numeric if name != "weight" else samples)), None)
+    if name is None and numeric:
+        warnings.append(f"No weights were read. To use the edges' {listed(numeric)}, name one with --var.")
+    return name

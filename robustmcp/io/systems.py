@@ -1,0 +1,127 @@
+"""From a file to a `System`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from robustmcp.errors import InputError
+from robustmcp.io.formats import read_source
+from robustmcp.io.labels import are_ordinals, distinct, printable, quoted
+from robustmcp.io.source import Graph, Request, Source
+from robustmcp.io.text import FilePath, naming, read_bytes
+from robustmcp.matrix import Matrix
+from robustmcp.network import apply_dynamics, is_symmetric, network_matrix
+from robustmcp.system import System
+
+
+def read_system(
+    path: FilePath,
+    *,
+    var: str | None = None,
+    format: str | None = None,
+    dynamics: str = "adjacency",
+    unweighted: bool = False,
+    undirected: bool = False,
+    transpose: bool = False,
+) -> System:
+    """Read a matrix or a network, from standard input if `path` is ``-``.
+
+    Parameters
+    ----------
+    path
+        A matrix file is A as it stands. In a network file an edge u → v is ``A[v, u]``.
+    var
+        The variable, the sheet, the Pajek network, or the edge attribute that holds the weights.
+    format
+        One of `FORMATS`; None tells it from the content and the name.
+    dynamics, unweighted, undirected, transpose
+        As for `robustmcp.network.apply_dynamics`. They apply to matrix files too.
+
+    Raises
+    ------
+    InputError
+        Naming the file, the place in it, the cause and the way out.
+    """
+    with naming(path):
+        found = read_source(read_bytes(path), path, Request("A", var), format)
+        warnings = list(found.warnings)
+        if isinstance(found, Graph):
+            source, facts = _from_graph(found, undirected=undirected, unweighted=unweighted)
+        else:
+            source, facts = found, _matrix_facts(found, undirected=undirected, unweighted=unweighted)
+        W, names = _labelled(source, warnings)
+        A = apply_dynamics(W, dynamics=dynamics, unweighted=unweighted, undirected=undirected, transpose=transpose)
+        facts += ["transposed"] * transpose + ["Laplacian dynamics"] * (dynamics == "laplacian")
+        facts.append(_counted(A.shape[0], "state"))
+        return System(
+            A,
+            E=source.E.T if transpose and source.E is not None else source.E,
+            B=source.B,
+            C=source.C,
+            names=names,
+            discrete=source.discrete,
+            network=isinstance(found, Graph) or unweighted or undirected or dynamics == "laplacian",
+            description=printable(f"{source.format}: {', '.join(facts)}"),
+            warnings=tuple(map(printable, warnings)),
+        )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def _from_graph(graph: Graph, *, undirected: bool, unweighted: bool) -> tuple[Source, list[str]]:
+    directed = np.asarray(graph.directed, dtype=bool) & (not undirected)
+    W = network_matrix(len(graph.names), graph.sources, graph.targets, graph.weights, directed=directed)
+    way = "undirected" if not directed.any() else "directed" if directed.all() else "partly directed"
+    weighted = graph.weights is not None and not unweighted and bool((graph.weights != 1).any())
+    facts = [f"{way} network", "weighted" if weighted else "unweighted", _counted(len(graph.sources), "edge")]
+    if not weighted and not unweighted and (W.values.data != 1).any():
+        facts[-1] += " (parallel ones add)"
+    return Source(W, graph.format, row_names=graph.names), facts
+
+
+def _matrix_facts(source: Source, *, undirected: bool, unweighted: bool) -> list[str]:
+    rows, columns = source.matrix.shape
+    if rows != columns:
+        hint = " If it is an edge list, pass --format edges." * (columns in (2, 3, 4) and "separated" in source.format)
+        raise InputError(f"{source.variable or 'the matrix'} is not square: it is {rows}×{columns}.{hint}")
+    facts = [f"matrix {source.variable}" if source.variable else "matrix"]
+    facts.append("made undirected" if undirected else "symmetric" if is_symmetric(source.matrix) else "not symmetric")
+    facts.append("unweighted" if unweighted or (source.matrix.values.data == 1).all() else "weighted")
+    if source.variable or source.E is not None:
+        facts.append("no E" if source.E is None else "with E")
+    return facts + ["discrete time"] * source.discrete
+
+
+def _labelled(source: Source, warnings: list[str]) -> tuple[Matrix, tuple[str, ...] | None]:
+    """The matrix with its columns in the order of its rows, and the states' names."""
+    matrix, rows, columns = source.matrix, source.row_names, source.column_names
+    names = rows or columns
+    if rows and columns and list(rows) != list(columns):
+        if len(set(rows)) == len(rows) and set(rows) == set(columns):
+            matrix = moved_rows(matrix.T, columns, rows).T
+            warnings.append("The columns are labelled in another order than the rows, and were put in the rows' order.")
+        elif are_ordinals(rows) or are_ordinals(columns):
+            names = columns if are_ordinals(rows) and not (are_ordinals(columns) and rows[0][0].isalpha()) else rows
+        else:
+            row, column = next(pair for pair in zip(rows, columns, strict=True) if pair[0] != pair[1])
+            warnings.append(f"Row {quoted(row)} and column {quoted(column)} were read as one state, by their position.")
+    if not names:
+        return matrix, None
+    unique = distinct(names)
+    if unique != tuple(names):
+        renamed = next(new for old, new in zip(names, unique, strict=True) if old != new)
+        warnings.append(f"Some labels are repeated or blank, so they were made distinct, as in {quoted(renamed)}.")
+    return matrix, unique
+
+
+def moved_rows(matrix: Matrix, names: Sequence[str], order: Sequence[str]) -> Matrix:
+    """The matrix with a row for each label in `order`: the one that `names` gives that label, or else zeros."""
+    position = {label: i for i, label in enumerate(order)}
+    places = np.array([position.get(name, -1) for name in names], dtype=np.int64)
+    entries = matrix.values.tocoo()
+    values = type(matrix.values)((entries.data, (places[entries.row], entries.col)), (len(order), matrix.shape[1]))
+    return Matrix(values, {(int(places[i]), j): q for (i, j), q in matrix.rationals.items()})

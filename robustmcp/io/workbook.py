@@ -1,0 +1,111 @@
+"""Excel workbooks."""
+
+from __future__ import annotations
+
+import io
+from dataclasses import replace
+from typing import Any
+
+from robustmcp.errors import InputError
+from robustmcp.io.binary import damage_reported, open_archive
+from robustmcp.io.cells import Table, filled_width, split_table
+from robustmcp.io.edges import declares_edges
+from robustmcp.io.grid import read_grid
+from robustmcp.io.labels import listed, quoted
+from robustmcp.io.limits import check_shape
+from robustmcp.io.source import Graph, Request, Source
+from robustmcp.io.tables import read_table
+from robustmcp.io.variables import Unusable, Variables, choose_matrix
+
+_MAX_ROWS = 2**20
+"""Excel's own limit. A damaged row number would otherwise be reached through that many empty rows."""
+
+
+def read_workbook(data: bytes, request: Request, meaning: str | None) -> Source | Graph:
+    """The matrix or network on one sheet. Sheets are named like variables: A, with E, B and C beside it."""
+    sheets = read_sheets(data)
+    name = _choose(sheets, request)
+    found = read_table(sheets[name], replace(request, var=None), meaning)
+    if isinstance(found, Graph) or request.name != "A" or len(sheets) == 1:
+        return found
+    variables: Variables = {name: found.matrix}
+    for other in sheets.keys() - {name}:
+        role = other[:1].upper() if other[:1].upper() in ("B", "C") else "A"
+        try:
+            variables[other] = read_grid(sheets[other], Request(role)).matrix
+        except InputError as error:
+            variables[other] = Unusable(f"cannot be read: {str(error).rstrip('.')}")
+    beside = choose_matrix(variables, Request(var=name), found.format)
+    warnings = [*found.warnings, *beside.warnings]
+    return replace(found, E=beside.E, B=beside.B, C=beside.C, discrete=beside.discrete, warnings=warnings)
+
+
+def read_sheets(data: bytes) -> dict[str, Table]:
+    """The sheets that hold anything, by name."""
+    with damage_reported("Excel"):
+        open_archive(data)
+        sheets = _cell_texts(data, formulas=False)
+        # A formula that no spreadsheet program has calculated yet has no value, and looks like an empty cell.
+        if any("" in cells for rows in sheets.values() for cells in rows):
+            for name, rows in _cell_texts(data, formulas=True).items():
+                for i, (written, values) in enumerate(zip(rows, sheets[name], strict=True)):
+                    for j, formula in enumerate(written):
+                        if formula.startswith("=") and not values[j] and '""' not in formula:
+                            raise InputError(
+                                f"sheet {quoted(name)}, row {i + 1}, column {j + 1}: the formula {quoted(formula)} "
+                                "has no stored value: open the workbook in a spreadsheet program and save it."
+                            )
+    tables = {name: _table(name, rows) for name, rows in sheets.items() if any(map(any, rows))}
+    if not tables:
+        raise InputError("all its sheets are empty.")
+    return tables
+
+
+def _cell_texts(data: bytes, *, formulas: bool) -> dict[str, list[list[str]]]:
+    from openpyxl import load_workbook
+
+    sheets: dict[str, list[list[str]]] = {}
+    for sheet in load_workbook(io.BytesIO(data), read_only=True, data_only=not formulas).worksheets:
+        sheet.reset_dimensions()  # programs often declare the wrong extent
+        rows = sheets[sheet.title] = []
+        cells = 0
+        for values in sheet.iter_rows(values_only=True):
+            if len(rows) == _MAX_ROWS:
+                raise ValueError("a sheet has too many rows")
+            rows.append([_text(value) for value in values])
+            check_shape(1 + (cells := cells + len(values)) // 1024, 1024, dense=True)
+    return sheets
+
+
+def _text(value: Any) -> str:
+    return "" if value is None else str(value).strip()
+
+
+def _table(name: str, rows: list[list[str]]) -> Table:
+    format = f"Excel sheet {quoted(name)}"
+    width = max(map(filled_width, rows))
+    if width == 1:  # delimited text that was pasted into one column
+        return replace(
+            split_table("\n".join(cells[0].replace("\n", " ") if cells else "" for cells in rows)), format=format
+        )
+    last = max(i for i, cells in enumerate(rows) if any(cells))
+    check_shape(last + 1, width, dense=True)
+    padded = [cells[:width] + [""] * (width - len(cells)) for cells in rows[: last + 1]]
+    return Table(format, padded, list(range(1, last + 2)))
+
+
+def _choose(sheets: dict[str, Table], request: Request) -> str:
+    wanted = request.name if request.var is None else request.var
+    names = [name for name in sheets if name == wanted] or [n for n in sheets if n.strip().lower() == wanted.lower()]
+    if not names and request.var is None:
+        names = [name for name, table in sheets.items() if len(sheets) == 1 or _holds_data(table)]
+    if len(names) != 1:
+        choices = listed([quoted(name) for name in names or sheets])
+        raise InputError(f"it has no sheet {quoted(wanted)}. Its sheets are {choices}: choose one with --var.")
+    return names[0]
+
+
+def _holds_data(table: Table) -> bool:
+    """Whether a sheet is more than notes. One with a faulty matrix counts, lest another be taken in its place."""
+    numbers = sum(cell.lstrip("-")[:1].isdecimal() for cells in table.rows[:50] for cell in cells[:50])
+    return numbers > 3 or declares_edges(table)
