@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from robustmcp.cover.kernels.vectors import Lines
+
 Counts = NDArray[np.int64]
 
 
@@ -55,6 +57,23 @@ class CoverProblem:
     @cached_property
     def by_set(self) -> sparse.csc_array:
         return self.incidence.tocsc()
+
+    @cached_property
+    def rows(self) -> Lines:
+        return Lines.of(self.incidence)
+
+    @cached_property
+    def columns(self) -> Lines:
+        return Lines.of(self.by_set)
+
+    @cached_property
+    def element_sizes(self) -> NDArray[np.integer]:
+        """By element, the number of sets that hold it."""
+        return np.diff(self.incidence.indptr)
+
+    @cached_property
+    def set_sizes(self) -> NDArray[np.integer]:
+        return np.diff(self.by_set.indptr)
 
     def price(self, x: Counts) -> float:
         """The cost of `x`, summed without regard to the order of the sets."""

@@ -1,0 +1,181 @@
+"""One branch-and-bound tree, shared among several workers between rounds."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robustmcp.cover.kernels import simplex, tree
+from robustmcp.cover.kernels.runtime import fastest
+from robustmcp.cover.kernels.tree import ACTIVE, BEST, BOUND, BRANCH, CUTOFF, OPEN, PATIENCE, SAVE, SHARE
+from robustmcp.cover.lanes import Task
+from robustmcp.cover.presolve import Reduction
+from robustmcp.cover.problem import Counts, CoverProblem
+
+_SHELF_BYTES = 2**25
+_NODE_BYTES = 2**26
+_MOST_SAVES = 24
+_MOST_NODES = 4000
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """Open nodes outside any tree, laid out as in `Tree`."""
+
+    boxes: NDArray[np.int32]
+    facts: NDArray[np.float64]
+
+
+def relaxation(problem: CoverProblem, whole: bool, best: float, rng: np.random.Generator) -> simplex.Simplex:
+    """The LP of a presolved problem, with costs nudged by too little to matter beside a cover of cost `best`."""
+    size = min(1e-5, 2e-3 / best) if whole else tree.REAL_GAP / 5
+    nudges = size * rng.uniform(0.1, 1.0, problem.shape[1])
+    lp = simplex.new_simplex(problem.rows, problem.columns, problem.demand, problem.cost, problem.caps, nudges)
+    fastest(simplex.reset)(lp)
+    return lp
+
+
+class _Worker:
+    def __init__(self, lp: simplex.Simplex, whole: bool) -> None:
+        self.lp = lp
+        saves = _SHELF_BYTES // (lp.table.nbytes + lp.reals.nbytes + lp.ints.nbytes)
+        self.shelf = simplex.new_shelf(lp, 1 + max(1, min(_MOST_SAVES, saves)))
+        self.tree = tree.new_tree(len(lp.cost), whole, 64)
+        self.tree.counters[PATIENCE] = min(_MOST_NODES, _NODE_BYTES // (8 * len(lp.cost)))
+
+    @property
+    def slots(self) -> Counts:
+        return self.tree.order[: self.tree.counters[OPEN]]
+
+    @property
+    def load(self) -> int:
+        return int(self.tree.counters[OPEN] + self.tree.counters[ACTIVE])
+
+    def facts(self) -> NDArray[np.float64]:
+        """Of all nodes that can still hold a better cover, the active one included."""
+        facts = self.tree.facts[self.slots]
+        if self.tree.counters[ACTIVE]:
+            facts = np.concatenate([facts, self.tree.active[None]])
+        return facts[facts[:, BOUND] <= self.tree.goal[CUTOFF]]
+
+    def make_room(self, count: int) -> None:
+        old = self.tree
+        if old.counters[OPEN] + count > len(old.order):
+            size = 2 * (len(old.order) + count)
+            boxes, facts = np.empty((size, *old.boxes.shape[1:]), np.int32), np.empty((size, tree.FACTS))
+            boxes[: old.counters[OPEN]], facts[: old.counters[OPEN]] = old.boxes[self.slots], old.facts[self.slots]
+            self.tree = old._replace(order=np.arange(size), boxes=boxes, facts=facts)
+
+    def give(self, nodes: Nodes) -> None:
+        self.make_room(len(nodes.facts))
+        first = self.tree.counters[OPEN]
+        self.tree.counters[OPEN] += len(nodes.facts)
+        slots = self.slots[first:]
+        self.tree.boxes[slots], self.tree.facts[slots] = nodes.boxes, nodes.facts
+        self.tree.facts[slots, SAVE] = -1
+
+    def take(self, chosen: NDArray[np.bool_]) -> Nodes:
+        slots = self.slots
+        taken = slots[chosen]
+        slots[:] = np.concatenate([slots[~chosen], taken])
+        self.tree.counters[OPEN] -= len(taken)
+        return Nodes(self.tree.boxes[taken], self.tree.facts[taken])
+
+    def take_all(self) -> Nodes:
+        if self.tree.counters[ACTIVE]:
+            self.give(Nodes(np.array([[self.lp.lower, self.lp.upper]], dtype=np.int32), self.tree.active[None]))
+            self.tree.counters[ACTIVE] = 0
+        return self.take(np.ones(len(self.slots), dtype=bool))
+
+    def run(self, work: int) -> None:
+        until = self.lp.counters[simplex.WORK] + work
+        while self.load and (left := int(until - self.lp.counters[simplex.WORK])) > 0:
+            self.make_room(1)
+            fastest(tree.explore)(self.lp, self.tree, self.shelf, left)
+
+
+class Forest:
+    """The search of `core`, the part of a problem in which a better cover must lie.
+
+    Costs, bounds and covers pass in and out in the terms of the whole problem.
+    """
+
+    def __init__(self, core: Reduction, offset: float, lp: simplex.Simplex, whole: bool) -> None:
+        self.core, self._offset, self._whole = core, offset, whole
+        self._workers = [_Worker(lp, whole)]
+        self._gains, self._trials = np.zeros((2, 2 * len(lp.cost)))
+
+    def plant(self, bound: float) -> None:
+        """Start from the root, of which `bound` is known."""
+        caps = self.core.problem.caps
+        facts = np.zeros((1, tree.FACTS))
+        facts[0, [BOUND, BRANCH, SHARE]] = np.nextafter(bound - self._offset, -np.inf), -1, 1
+        self._workers[0].give(Nodes(np.array([[0 * caps, caps]], dtype=np.int32), facts))
+
+    def inherit(self, older: Forest) -> None:
+        """Take over the open nodes and the branching history of a search whose core contains this one."""
+        old, new = older.core, self.core
+        kept = np.searchsorted(old.sets, new.sets)
+        shift = (new.base - old.base)[old.sets].astype(np.int32)
+        caps = np.zeros(len(old.sets), dtype=np.int32)
+        caps[kept] = new.problem.caps
+        for worker in older._workers:
+            nodes = worker.take_all()
+            lower, upper = np.maximum(nodes.boxes[:, 0] - shift, 0), np.minimum(nodes.boxes[:, 1] - shift, caps)
+            alive = (lower <= upper).all(axis=1)
+            facts = nodes.facts[alive]
+            facts[:, BOUND] = np.nextafter(facts[:, BOUND] - (self._offset - older._offset), -np.inf)
+            facts[:, BRANCH] = -1
+            self._workers[0].give(Nodes(np.stack([lower, upper], axis=1)[alive][:, :, kept], facts))
+        self._gains = older._gains.reshape(-1, 2)[kept].ravel()
+        self._trials = older._trials.reshape(-1, 2)[kept].ravel()
+
+    def tasks(self, count: int, cutoff: float, work: int) -> list[Task]:
+        """Up to `count` tasks that look for covers of cost `cutoff` or less. Call `collect` after running them."""
+        first = self._workers[0]
+        while len(self._workers) < min(count, first.load):
+            self._workers.append(_Worker(simplex.duplicate(first.lp), self._whole))
+        for resting in self._workers[count:]:
+            if resting.load:
+                first.give(resting.take_all())
+        workers = self._workers[:count]
+        for worker in workers:
+            worker.tree.goal[:] = math.inf, cutoff - self._offset
+            worker.tree.gains[:], worker.tree.trials[:] = self._gains, self._trials
+        self._balance(workers)
+        return [partial(worker.run, work) for worker in workers if worker.load]
+
+    @staticmethod
+    def _balance(workers: list[_Worker]) -> None:
+        """A worker that is running dry gets every other node of the one with the largest share of the tree."""
+        if len(workers) < 2:
+            return
+        shares = [float(worker.facts()[:, SHARE].sum()) for worker in workers]
+        for k, worker in enumerate(workers):
+            rich = int(np.argmax(shares))
+            if rich != k and workers[rich].load > 1 and (worker.load < 4 or shares[k] < shares[rich] / 16):
+                worker.give(workers[rich].take(np.arange(len(workers[rich].slots)) % 2 == 0))
+                shares[k] = shares[rich] = shares[rich] / 2
+
+    def collect(self) -> list[Counts]:
+        """Pool what the workers have learnt about branching, and return the covers that they found."""
+        gains, trials, covers = self._gains.copy(), self._trials.copy(), []
+        for worker in self._workers:
+            gains += np.maximum(worker.tree.gains - self._gains, 0)
+            trials += np.maximum(worker.tree.trials - self._trials, 0)
+            if worker.tree.goal[BEST] < math.inf:
+                covers.append(self.core.restore(worker.tree.best))
+                worker.tree.goal[BEST] = math.inf
+        self._gains, self._trials = gains, trials
+        return covers
+
+    def outlook(self) -> tuple[float, float]:
+        """The lowest bound of an open node, infinite if there is none, and the open share of the tree."""
+        facts = np.concatenate([worker.facts() for worker in self._workers])
+        if len(facts) == 0:
+            return math.inf, 0.0
+        return math.nextafter(facts[:, BOUND].min() + self._offset, -math.inf), float(facts[:, SHARE].sum())

@@ -1,0 +1,149 @@
+"""The search of one connected, presolved problem.
+
+It goes in rounds. In a round each lane does a fixed amount of counted work, and only between rounds do the lanes share
+covers, bounds and nodes. So the sequence of covers is the same on every run.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from robustmcp.cover.forest import Forest, relaxation
+from robustmcp.cover.greedy import residual_greedy
+from robustmcp.cover.kernels import simplex
+from robustmcp.cover.kernels.runtime import fastest, is_loaded
+from robustmcp.cover.kernels.tree import cutoff_for
+from robustmcp.cover.lanes import Lanes
+from robustmcp.cover.presolve import Reduction, restrict
+from robustmcp.cover.problem import Counts, CoverProblem
+from robustmcp.cover.walker import Walker
+
+import os
+MILLISECOND = 10**6
+_SHORTEST_ROUND = MILLISECOND // 4
+_LONGEST_ROUND = 20 * MILLISECOND
+_WALK_SETS_PER_ELEMENT = float(os.environ.get("WS", 3))
+_WALK_SHARE = float(os.environ.get("WH", 0.1))
+DEBUG = os.environ.get("DBG")
+
+
+class Search:
+    """The best cover `x`, its cost `value` and a lower `bound`, all improved by iterating over `rounds`."""
+
+    def __init__(self, problem: CoverProblem, x: Counts, whole: bool, seed: int, width: int, lanes: Lanes) -> None:
+        self.problem, self.x, self.value, self.bound = problem, x, problem.price(x), 0.0
+        self.work = 0
+        self.found_at = 0
+        self._whole, self._width, self._lanes = whole, width, lanes
+        self._rng = np.random.default_rng(seed)
+        self._prices = np.zeros(len(x))
+        self._root_bound = 0.0
+
+    @property
+    def cutoff(self) -> float:
+        return cutoff_for(self.value, self._whole)
+
+    @property
+    def finished(self) -> bool:
+        return self.bound > self.cutoff
+
+    def offer(self, covers: list[Counts]) -> bool:
+        """Keep the best of `covers` if it is an improvement."""
+        before = self.value
+        for x in covers:
+            if (value := self.problem.price(x)) <= self.cutoff:
+                self.x, self.value, self.found_at = x, value, self.work
+        return self.value < before
+
+    def raise_bound(self, bound: float) -> None:
+        bound = min(bound, self.value)
+        self.bound = max(self.bound, float(math.ceil(bound)) if self._whole and bound > 0 else bound)
+
+    def rounds(self) -> Iterator[None]:
+        yield from self._solve_root()
+        if not self.finished:
+            yield from self._branch()
+
+    def _round_length(self) -> int:
+        return min(max(_SHORTEST_ROUND, self.work // 8), _LONGEST_ROUND)
+
+    def _solve_root(self) -> Iterator[None]:
+        """Solve the LP for its bound and its prices, and round its point."""
+        lp, status = relaxation(self.problem, self._whole, self.value, self._rng), simplex.PAUSED
+        stalled = 1000 + 20 * sum(self.problem.shape)
+        while status == simplex.PAUSED and lp.counters[simplex.PIVOTS] < stalled:
+            status = fastest(simplex.optimise)(lp, self.cutoff, stalled, self.work + 2 * self._round_length())
+            self._root_bound = fastest(simplex.safe_bound)(lp, self._prices)
+            self.work = int(lp.counters[simplex.WORK])
+            self.raise_bound(self._root_bound)
+            yield
+        point = np.nan_to_num(simplex.point(lp))
+        taken = np.floor(point + 1e-6)
+        prices = self.problem.cost * (1.01 - np.clip(point - taken, 0, 1)) + np.maximum(self._prices, 0)
+        self.offer([residual_greedy(self.problem, taken, prices)])
+        if DEBUG: print("root", self.problem.shape, self._root_bound, self.value, lp.counters, status)
+        yield
+
+    def _box(self, room: float) -> tuple[Counts, Counts]:
+        """The bounds on x that hold for every cover within `room` of the root's bound."""
+        caps = self.problem.caps
+        steps = np.minimum(caps, max(room, 0) * (1 + 1e-12) / np.maximum(np.abs(self._prices), 1e-100)).astype(np.int64)
+        return np.where(self._prices < 0, caps - steps, 0), np.where(self._prices > 0, steps, caps)
+
+    def _core(self, lower: Counts, upper: Counts) -> tuple[Reduction, float] | None:
+        """What is left to decide within the bounds, and the cost of the rest. None if that settles the search."""
+        core = restrict(self.problem, lower, upper)
+        if core.problem.uncoverable() is None:
+            if len(core.sets):
+                return core, self.problem.price(lower)
+            self.offer([lower])
+        self.raise_bound(math.inf)
+        return None
+
+    def _walker(self, core: Reduction, offset: float) -> Walker:
+        """On the sets with the lowest prices, where nearly all good covers lie."""
+        most = int(_WALK_SETS_PER_ELEMENT * core.problem.shape[0] + 8 * self.x.sum())
+        if len(core.sets) > 1.2 * most:
+            prices = self._prices[core.sets]
+            allowed = (prices <= np.partition(prices, most)[most]) | (residual_greedy(core.problem, core.project(self.x)) > 0)
+            core = core.then(restrict(core.problem, 0 * core.problem.caps, core.problem.caps * allowed))
+        return Walker(core, offset, self.x, self._whole, self._rng)
+
+    def _branch(self) -> Iterator[None]:
+        forest: Forest | None = None
+        free, improved, walked, walk_until = math.inf, True, 0, 2 * self.work
+        while not self.finished:
+            if improved:
+                lower, upper = self._box(self.cutoff - self._root_bound)
+                if (still_free := np.count_nonzero(upper > lower)) < 0.7 * free:
+                    if (narrowed := self._core(lower, upper)) is None:
+                        break
+                    (core, offset), free, older = narrowed, still_free, forest
+                    forest = Forest(core, offset, relaxation(core.problem, self._whole, self.value, self._rng), self._whole)
+                    forest.inherit(older) if older else forest.plant(self._root_bound)
+                    walker = self._walker(core, offset)
+                    if DEBUG: print("core", core.problem.shape, self.work / 1e6)
+            assert forest
+            work = self._round_length()
+            walking = walked < max(walk_until, _WALK_SHARE * self.work)
+            tasks = forest.tasks(self._width - walking, self.cutoff, work)
+            if len(tasks) < self._width:
+                tasks.append(walker.task(self.cutoff, self.bound, work))
+                walked += work
+            self._lanes.run(tasks, is_loaded())
+            self.work += work
+            improved = self.offer(walker.collect())
+            if improved:
+                walk_until = max(walk_until, 3 * walked)
+                if DEBUG: print("walk", self.value, self.work / 1e6)
+            if self.offer(forest.collect()):
+                improved = True
+                if DEBUG: print("tree", self.value, self.work / 1e6)
+            bound, self.open_share = forest.outlook()
+            self.raise_bound(bound)
+            yield
+        if DEBUG and forest: print("end", self.work / 1e6, walked / 1e6, [(w.tree.counters[3], w.lp.counters) for w in forest._workers])
+        yield

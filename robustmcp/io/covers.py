@@ -1,0 +1,194 @@
+"""Set cover files: OR-Library by row and by column, Steiner triples, PACE hitting set and Matrix Market."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from robustmcp.errors import InputError, SizeLimitError
+from robustmcp.io.labels import quoted
+from robustmcp.io.text import FilePath, naming, read_text
+from robustmcp.settings import unknown_name
+
+MAX_SIDE = 10**7
+"""The most elements, and the most sets, that a file may declare."""
+
+_TITLES = {
+    "orlib": "OR-Library by row",
+    "rail": "OR-Library by column",
+    "steiner": "Steiner triples",
+    "hgr": "PACE hitting set",
+    "mtx": "Matrix Market",
+}
+_COMMENT = re.compile(r"^[^\S\n]*+(?:[#%]|c(?=\s|$)).*", re.MULTILINE)
+_PACE_HEADER = re.compile(r"^[^\S\n]*+p[^\S\n]+(\w+)", re.MULTILINE)
+_NUMBERS = re.compile(r"\s*+(?:[+-]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?+[0-9]{1,2}+)?+(?:\s++|\Z))*+")
+
+
+@dataclass(frozen=True, eq=False)
+class CoverFile:
+    """What a file holds: `incidence` (elements × sets), the `cost` of each set, and the name of its `format`."""
+
+    incidence: sparse.csr_array
+    cost: NDArray[np.float64]
+    format: str
+
+    @property
+    def description(self) -> str:
+        elements, sets = self.incidence.shape
+        costs = "unit costs" if (self.cost == 1).all() else "with costs"
+        return f"{elements} elements and {sets} sets, {costs} ({_TITLES[self.format]})"
+
+
+def read_cover(path: FilePath, format: str | None = None) -> CoverFile:
+    """Read a cover file, or standard input for ``-``. Without `format`, the content decides.
+
+    Raises
+    ------
+    InputError
+        Naming the line and the cause, if the file fits no format or more than one.
+    """
+    if format is not None and format not in _TITLES:
+        raise unknown_name("cover format", format, _TITLES)
+    text = read_text(path)
+    with naming(path):
+        if format == "mtx" or (format is None and re.match(r"(?i)\s*%+\s*MatrixMarket", text)):
+            return _matrix_market(text)
+        text = _COMMENT.sub("", text)
+        if format == "hgr" or (format is None and _PACE_HEADER.search(text)):
+            return _pace(text)
+        numbers = _Numbers(text)
+        return _LAYOUTS[format](numbers) if format else _the_layout_that_fits(numbers)
+
+
+class _Numbers:
+    """The numbers of a text in order, each with its line, and a position among them."""
+
+    def __init__(self, text: str) -> None:
+        end = _NUMBERS.match(text).end()  # type: ignore[union-attr]
+        if end < len(text):
+            line, word = text.count("\n", 0, end) + 1, text[end : end + 80].split()[0]
+            raise InputError(f"line {line}: {quoted(word)} is not a number. Use blanks between numbers, # for a comment.")
+        self.per_line = np.array([len(line.split()) for line in text.split("\n")])
+        self.values = np.array(text.split(), dtype=np.float64)
+        self.position = 0
+
+    def error(self, k: int, cause: str) -> InputError:
+        return InputError(f"line {np.searchsorted(np.cumsum(self.per_line), k, side='right') + 1}: {cause}.")
+
+    def skip(self, count: int, what: str) -> range:
+        """Pass `count` numbers and return where they are."""
+        start, self.position = self.position, self.position + count
+        if self.position > len(self.values):
+            raise InputError(f"the file ends before {what}: it is cut short, or its header is wrong.")
+        return range(start, self.position)
+
+    def count(self, what: str) -> int:
+        k = self.skip(1, what)[0]
+        value = float(self.values[k])
+        if value > MAX_SIDE:
+            raise SizeLimitError(str(self.error(k, f"{what} is {value:.12g}, beyond the size limit of {MAX_SIDE:,}")))
+        if value < 0 or not value.is_integer():
+            raise self.error(k, f"{what} must be a whole number, 0 or more, not {value:.12g}")
+        return int(value)
+
+    def header(self, first: str, second: str) -> tuple[int, int]:
+        self.position = 0
+        return self.count(f"the number of {first}"), self.count(f"the number of {second}")
+
+    def costs(self, places: range | list[int]) -> NDArray[np.float64]:
+        cost = self.values[np.array(places, dtype=np.int64)]
+        wrong = (cost < 0) | np.isinf(cost)
+        if wrong.any():
+            raise self.error(places[int(wrong.argmax())], f"a cost must be finite, 0 or more, not {cost[wrong][0]:g}")
+        return cost
+
+    def lists(self, spans: list[range], most: int, what: str) -> sparse.csr_array:
+        """One row for each span of 1-based indices. The last span must end the file."""
+        if self.position < len(self.values):
+            raise self.error(self.position, "there are more numbers than the header announces")
+        places = np.fromiter((k for span in spans for k in span), dtype=np.int64)
+        indices = self.values[places]
+        wrong = (indices < 1) | (indices > most) | (indices != np.floor(indices))
+        if wrong.any():
+            cause = f"there is no {what} {indices[wrong][0]:.12g}; they are numbered from 1 to {most}"
+            raise self.error(places[wrong.argmax()], cause)
+        starts = np.cumsum([0, *map(len, spans)])
+        matrix = sparse.csr_array((np.ones(len(places), bool), indices.astype(np.int64) - 1, starts), (len(spans), most))
+        matrix.sum_duplicates()
+        return matrix.astype(np.int32)
+
+    def remaining_lines(self, expected: int) -> list[range]:
+        """The non-empty lines after the header, which must have a line of its own."""
+        lengths = self.per_line[self.per_line > 0].tolist()
+        if lengths[0] != 2:
+            raise self.error(0, "the header must be a line with two numbers")
+        spans = [self.skip(length, "its end") for length in lengths[1:]]
+        if len(spans) != expected:
+            raise InputError(f"the header announces {expected} lines, but {len(spans)} follow.")
+        return spans
+
+
+def _by_row(numbers: _Numbers) -> CoverFile:
+    elements, sets = numbers.header("elements", "sets")
+    cost = numbers.costs(numbers.skip(sets, f"the last of the {sets} costs"))
+    spans = [numbers.skip(numbers.count(f"the length of row {i}"), f"row {i} does") for i in range(1, elements + 1)]
+    return CoverFile(numbers.lists(spans, sets, "set"), cost, "orlib")
+
+
+def _by_column(numbers: _Numbers) -> CoverFile:
+    elements, sets = numbers.header("elements", "sets")
+    prices, spans = [], []
+    for j in range(1, sets + 1):
+        prices.append(numbers.skip(1, f"column {j}")[0])
+        spans.append(numbers.skip(numbers.count(f"the length of column {j}"), f"column {j} does"))
+    return CoverFile(numbers.lists(spans, elements, "element").T.tocsr(), numbers.costs(prices), "rail")
+
+
+def _steiner(numbers: _Numbers) -> CoverFile:
+    sets, elements = numbers.header("sets", "triples")
+    spans = numbers.remaining_lines(elements)
+    for span in spans:
+        if len(span) != 3:
+            raise numbers.error(span.start, f"a triple has 3 numbers, not {len(span)}")
+    return CoverFile(numbers.lists(spans, sets, "set"), np.ones(sets), "steiner")
+
+
+_LAYOUTS: dict[str, Callable[[_Numbers], CoverFile]] = {"orlib": _by_row, "rail": _by_column, "steiner": _steiner}
+
+
+def _the_layout_that_fits(numbers: _Numbers) -> CoverFile:
+    """The three layouts have the same header, so each is tried on the whole file."""
+    if len(numbers.values) == 0:
+        raise InputError("the file holds no numbers.")
+    numbers.header("rows", "columns")
+    fits, causes = [], []
+    for name, layout in _LAYOUTS.items():
+        try:
+            fits.append(layout(numbers))
+        except InputError as error:
+            causes.append(f"As {name}, {error}")
+    if not fits:
+        raise InputError(f"this fits no cover format. {' '.join(causes)}")
+    if len(fits) > 1:
+        raise InputError(f"this can be read as {' or as '.join(fit.format for fit in fits)}: choose with --format.")
+    return fits[0]
+
+
+def _pace(text: str) -> CoverFile:
+    """Each hyperedge is an element to cover, and each vertex a set."""
+    header = _PACE_HEADER.search(text)
+    if header is None or header[1] != "hs" or text[: header.start()].strip():
+        raise InputError("a PACE hitting set file must begin with the line 'p hs VERTICES EDGES'.")
+    numbers = _Numbers(text[: header.start()] + text[header.end() :])
+    vertices, edges = numbers.header("vertices", "edges")
+    return CoverFile(numbers.lists(numbers.remaining_lines(edges), vertices, "vertex"), np.ones(vertices), "hgr")
+
+
+def _matrix_market(text: str) -> CoverFile:
+    raise NotImplementedError
