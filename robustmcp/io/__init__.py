@@ -1,23 +1,38 @@
-"""Files to systems, and designs to files."""
+"""Files to systems, and designs to files. Each function's module is imported on first use."""
 
-from robustmcp.io.costs import read_costs
-from robustmcp.io.designs import read_design, write_design
-from robustmcp.io.formats import FORMATS
-from robustmcp.io.labels import printable
-from robustmcp.io.matrices import read_candidates, read_matrix
-from robustmcp.io.output import DESIGN_SUFFIXES, atomic_path, check_output
-from robustmcp.io.systems import read_system
+import importlib
+from typing import TYPE_CHECKING, Any
 
-__all__ = [
-    "DESIGN_SUFFIXES",
-    "FORMATS",
-    "atomic_path",
-    "check_output",
-    "printable",
-    "read_candidates",
-    "read_costs",
-    "read_design",
-    "read_matrix",
-    "read_system",
-    "write_design",
-]
+if TYPE_CHECKING:
+    from robustmcp.io.costs import read_costs as read_costs
+    from robustmcp.io.designs import read_design as read_design
+    from robustmcp.io.designs import write_design as write_design
+    from robustmcp.io.formats import FORMATS as FORMATS
+    from robustmcp.io.labels import printable as printable
+    from robustmcp.io.matrices import read_candidates as read_candidates
+    from robustmcp.io.matrices import read_matrix as read_matrix
+    from robustmcp.io.output import DESIGN_SUFFIXES as DESIGN_SUFFIXES
+    from robustmcp.io.output import atomic_path as atomic_path
+    from robustmcp.io.output import check_output as check_output
+    from robustmcp.io.systems import read_system as read_system
+
+_MODULES = {
+    "DESIGN_SUFFIXES": "output",
+    "FORMATS": "formats",
+    "atomic_path": "output",
+    "check_output": "output",
+    "printable": "labels",
+    "read_candidates": "matrices",
+    "read_costs": "costs",
+    "read_design": "designs",
+    "read_matrix": "matrices",
+    "read_system": "systems",
+    "write_design": "designs",
+}
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -4,50 +4,36 @@ from __future__ import annotations
 
 import io
 import math
-import struct
-import warnings
-import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from robustmcp.errors import InputError
 from robustmcp.io.limits import check_bytes, check_shape
 from robustmcp.io.mat5 import mat5_variables
-from robustmcp.io.variables import Unusable, Variables
-
-HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
-NPY_MAGIC = b"\x93NUMPY"
-
-
-@contextmanager
-def damage_reported(kind: str) -> Iterator[None]:
-    """Turn whatever a decoder raises on a damaged file into an `InputError`. Decoders document no list of these."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except InputError:
-        raise
-    except Exception as error:
-        detail = " ".join(str(error).split())[:120] or "it ends too early"
-        raise InputError(f"this {kind} file is damaged or cut short ({detail}): save it again.") from None
+from robustmcp.io.signatures import damage_reported, mat_version, open_archive
+from robustmcp.io.source import Request, Source
+from robustmcp.io.variables import Unusable, Variables, choose_matrix
 
 
-def mat_version(data: bytes) -> str | None:
-    """``4``, ``5`` (which 6 and 7 share) or ``7.3``; None if the data is not a binary MATLAB file."""
-    if data[124:128] in (b"\0\1IM", b"\1\0MI"):
-        return "5"
-    if data[124:128] in (b"\0\2IM", b"\2\0MI") or (data.startswith(b"MATLAB") and data[512:520] == HDF5_MAGIC):
-        return "7.3"
-    for order, machine in (("<", 0), (">", 1)) if len(data) > 20 else ():
-        code, rows, columns, imaginary, length = struct.unpack_from(order + "5i", data)
-        typed = code // 100 == 10 * machine and code % 100 // 10 <= 5 and code % 10 <= 2
-        if typed and min(rows, columns) >= 0 and imaginary in (0, 1) and 1 < length < 256:
-            return "4"
-    return None
+def read_mat(data: bytes, request: Request) -> Source:
+    """The matrix in a binary MATLAB file."""
+    version = mat_version(data)
+    return choose_matrix(mat_variables(data), request, f"MATLAB {'5-7' if version == '5' else version} file")
+
+
+def read_npz(data: bytes, request: Request) -> Source:
+    """The matrix in a .npz file."""
+    return choose_matrix(npz_variables(data, request.name), request, "numpy .npz")
+
+
+def read_npy(data: bytes, request: Request) -> Source:
+    """The matrix in a .npy file."""
+    request.refuse_var("a .npy file")
+    with damage_reported(".npy"):
+        variables = {request.name: _with_text(_npy_array(data))}
+    return replace(choose_matrix(variables, request, "numpy .npy"), variable=None)
 
 
 def mat_variables(data: bytes) -> Variables:
@@ -67,12 +53,6 @@ def mat_variables(data: bytes) -> Variables:
         return {name: _with_text(value) for name, value in loadmat(io.BytesIO(data)).items()}
 
 
-def npy_variables(data: bytes) -> Variables:
-    """The one array of a .npy file."""
-    with damage_reported(".npy"):
-        return {"the array": _with_text(_npy_array(data))}
-
-
 def npz_variables(data: bytes, name: str) -> Variables:
     """The arrays of a .npz file. The matrix that `scipy.sparse.save_npz` wrote is given as `name`."""
     with damage_reported(".npz"):
@@ -88,15 +68,6 @@ def npz_variables(data: bytes, name: str) -> Variables:
         return {name: _sparse(arrays, variables["format"][0])} | {
             key: value for key, value in variables.items() if isinstance(value, tuple) or key == name
         }
-
-
-def open_archive(data: bytes) -> zipfile.ZipFile:
-    """A zip archive whose members together stay within the size limit."""
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    check_bytes(sum(member.file_size for member in archive.infolist()))
-    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in archive.infolist()):
-        raise ValueError("it uses an unusual compression")
-    return archive
 
 
 def _npy_array(data: bytes) -> Any:

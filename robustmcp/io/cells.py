@@ -11,10 +11,11 @@ from dataclasses import dataclass
 from robustmcp.errors import InputError
 from robustmcp.io.numerals import is_numeral
 
-COMMENT_MARKS = ("#", "%", "//", "!")
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 """In order of precedence: a file that is cut by an earlier one may hold the later ones inside its cells."""
 
+_COMMENT_MARKS = ("#", "%", "//", "!", '"# ', '"% ')
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?)")
 _WORD = re.compile(r"""\"((?:[^"]|"")*+)"(?!\S)|'([^']*+)'(?!\S)|(\S+)""")
 _RULE = re.compile(r"[-=_+|:\s]*+")
 _REMARK = re.compile(r"\s(?:#|%|//|!\s)")
@@ -40,12 +41,13 @@ class Table:
 
 def split_table(text: str, separator: str | None = None) -> Table:
     """Cut text into cells, at `separator` or else at the one that the text appears to use."""
-    comments, lines, numbers = [], [], []
+    comments, numbers = [], []
+    lines: list[str] = []
     for number, line in enumerate(text.split("\n"), 1):
         bare = line.strip()
-        if bare.startswith(COMMENT_MARKS) or bare.startswith('"# '):
+        if bare.startswith(_COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(bare):
             comments.append(bare)
-        elif declared := re.fullmatch(r'"?sep=(.)"?[,;]*', line.strip(" "), re.IGNORECASE):
+        elif not lines and (declared := re.fullmatch(r'"?sep=(.)"?[,;]*', line.strip(" "), re.IGNORECASE)):
             separator = separator or declared[1]
         elif (bare or "\t" in line) and not (_RULE.fullmatch(bare) and re.search("---|===", bare)):
             lines.append(line)
@@ -101,7 +103,7 @@ def guess_separator(lines: Sequence[str]) -> str:
         if cut * 2 >= max(len(lines), 1) or (numeric and all(_cuts(line, separator) for line in numeric)):
             faults[separator] = sum(_is_run_together(cell) for line in lines for cell in split_line(line, separator))
     if "," in faults and " " in faults and all(re.fullmatch(r"\S+ +\S+ +-?\d+(,\d+)?", line) for line in unquoted):
-        faults[","] += any("," not in line for line in unquoted)
+        faults[","] += 1  # named ends, and weights with decimal commas
     if faults:
         return min(faults, key=faults.__getitem__)
     return next((separator for separator in "\t;," if any(separator in line for line in unquoted)), " ")

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from robustmcp.errors import InputError
 from robustmcp.io.cells import Table, split_table
-from robustmcp.io.formats import binary_format, read_source
+from robustmcp.io.formats import read_source
 from robustmcp.io.json_data import parse_json
-from robustmcp.io.labels import are_ordinals, listed, quoted
+from robustmcp.io.labels import are_ordinals, listed, quoted, tidy
 from robustmcp.io.numerals import is_numeral, parse_numbers
+from robustmcp.io.signatures import binary_format
 from robustmcp.io.source import Graph, Request
 from robustmcp.io.text import FilePath, decode, naming, read_bytes
 from robustmcp.io.workbook import read_sheets
@@ -55,14 +56,16 @@ def _pairs(data: bytes, labels: Sequence[str]) -> list[_Pair] | None:
         return [(quoted(label), label, str(cost)) for label, cost in members.items()] if scalars else None
     if binary or "MatrixMarket" in text[:100] or "# type: " in text[:1000] or _is_bracketed(text):
         return None
-    table = split_table(text)
-    states = set(labels)
-    if table.separator == "," and len(labels) > 2 and not all(cells[0] in states for cells in table.rows[1:]):
-        column = split_table(text, ";")  # one column with decimal commas
-        if sum(len(cells) == 1 and is_numeral(cells[0]) for cells in column.rows) == len(labels):
-            firsts = [cells[0] for cells in table.rows if is_numeral(cells[0])]
-            table = table if are_ordinals(firsts) else column
-    return _table_pairs(table, labels)
+    table, column = split_table(text), split_table(text, ";")
+    # "1,5" on each line is one column with decimal commas, unless what precedes the commas names the states.
+    numbers = [cells[0] for cells in column.rows if len(cells) == 1 and is_numeral(cells[0])]
+    firsts = [number.partition(",")[0] for number in numbers]
+    paired = all("," in number for number in numbers) and (set(firsts) == set(labels) or are_ordinals(firsts))
+    return _table_pairs(column if len(numbers) == len(labels) and not paired else table, labels)
+
+
+def _has_cost(cells: list[str], states: set[str]) -> bool:
+    return is_numeral(cells[-1]) or is_numeral(cells[0]) or cells[0] in states
 
 
 def _is_bracketed(text: str) -> bool:
@@ -71,47 +74,56 @@ def _is_bracketed(text: str) -> bool:
 
 
 def _table_pairs(table: Table, labels: Sequence[str]) -> list[_Pair]:
-    states = set(labels)
-    rows = [(i, [cell for cell in cells if cell]) for i, cells in enumerate(table.rows) if any(cells)]
-    start = next((k for k, (_, cells) in enumerate(rows) if is_numeral(cells[-1]) or cells[0] in states), len(rows))
-    if len(rows) > 1 and len(labels) > 1 and all(map(is_numeral, rows[-1][1])):
-        (_, header), (i, last) = rows[-2:]
-        if len(header) == len(last) == len(labels) and not any(map(is_numeral, header)) and start >= len(rows) - 2:
-            names = header if states & set(header) else labels
-            return [(table.place(i), name, cost) for name, cost in zip(names, last, strict=True)]
-        if len(rows) == 2 and len(last) == len(header) > 2 and set(header) == states:
-            return [(table.place(i), name, cost) for name, cost in zip(header, last, strict=True)]
-    rows = rows[start:]
-    if len(rows) == len(labels) + 1 and rows[0][1] == ["0"] and len(rows[-1][1]) == 2:  # pandas' header for a Series
-        rows = rows[1:]
-    if len(rows) == 1 and len(rows[0][1]) == len(labels) and is_numeral(rows[0][1][0]):
-        rows = [(rows[0][0], [cell]) for cell in rows[0][1]]
-    if all(len(cells) == 1 for _, cells in rows) or (len(rows) == 1 and len(rows[0][1]) > 2):
-        if (count := sum(len(cells) for _, cells in rows)) != len(labels):
-            raise InputError(f"it holds {count} cost(s), but the system has {len(labels)} states.")
-        return [(table.place(i), label, cells[0]) for label, (i, cells) in zip(labels, rows, strict=True)]
-    pairs = []
-    for i, cells in rows:
-        if len(cells) < 2 or (len(cells) > 2 and table.separator != " "):
-            raise InputError(f"{table.place(i)} has {len(cells)} cell(s): give a label and a cost.")
-        pairs.append((table.place(i), " ".join(cells[:-1]), cells[-1]))
-    return pairs
+    states, n = set(labels), len(labels)
+    rows = {i: [cell for cell in cells if cell] for i, cells in enumerate(table.rows) if any(cells)}
+    lines = list(rows)
+    if lines and len(last := rows[lines[-1]]) == n > 1 and all(map(is_numeral, last)):  # perhaps a single row
+        above = rows[lines[-2]] if len(lines) > 1 else []
+        if not any(map(is_numeral, above)) or (n > 2 and (set(above) == states or are_ordinals(above))):
+            names = above if len(above) == n and states.intersection(above) else labels
+            return [(table.place(lines[-1]), name, cost) for name, cost in zip(names, last, strict=True)]
+    start = next((k for k, i in enumerate(lines) if _has_cost(rows[i], states)), len(lines))
+    if len(lines) - start == n + 1 and rows[lines[start]] == ["0"] and len(rows[lines[-1]]) == 2:
+        start += 1  # the header that pandas gives a Series
+    header, lines = table.rows[lines[start - 1]] if start else [], lines[start:]
+    cells = [(i, cell) for i in lines for cell in rows[i]]
+    if len(cells) == len(lines) or (len(lines) == 1 and len(cells) > 2):
+        if len(cells) != n:
+            raise InputError(f"it holds {len(cells)} cost(s), but the system has {n} states.")
+        return [(table.place(i), label, cost) for label, (i, cost) in zip(labels, cells, strict=True)]
+    return [(table.place(i), *_pair(table, i, header, states)) for i in lines]
+
+
+def _pair(table: Table, row: int, header: list[str], states: set[str]) -> tuple[str, str]:
+    """The label and the cost on one row. Other columns may stand beside them."""
+    cells = table.rows[row]
+    if table.separator == " " and " ".join(cells[:-1]) in states:
+        return " ".join(cells[:-1]), cells[-1]
+    filled = [j for j, cell in enumerate(cells) if cell]
+    titled = [j for j in filled if len(header) == len(cells) and header[j].lower().startswith(("cost", "price"))]
+    rest = [j for j in filled if j not in titled[:1]]
+    label = next((j for j in rest if cells[j] in states), rest[0] if rest else -1)
+    others = [j for j in filled if j != label]
+    costs = titled[:1] or (others if len(others) == 1 else [j for j in others if is_numeral(cells[j])])
+    if len(costs) != 1 or label < 0:
+        raise InputError(f"{table.place(row)} must hold a label and one cost, or have a header with a column cost.")
+    return cells[label], cells[costs[0]]
 
 
 def _by_label(pairs: list[_Pair], labels: Sequence[str]) -> NDArray[np.float64]:
     position = {label: i for i, label in enumerate(labels)}
-    names = [name for _, name, _ in pairs]
+    names = [tidy(name) for _, name, _ in pairs]
     if len(names) == len(labels) and are_ordinals(names) and position.keys().isdisjoint(names):
         names = list(labels)
     costs = np.full(len(labels), np.nan)
-    values = parse_numbers([cost for _, _, cost in pairs], lambda k: pairs[k][0], [])
+    values = parse_numbers([cost.strip("$€£ ") for _, _, cost in pairs], lambda k: pairs[k][0], [])
     for (place, _, _), name, value in zip(pairs, names, values, strict=True):
         if name not in position:
             raise InputError(f"{place}: {quoted(name)} is not a state. The states are {listed(labels, 6)}.")
         if not np.isnan(costs[position[name]]):
             raise InputError(f"{place}: {quoted(name)} has a cost already.")
         costs[position[name]] = value
-    if missing := [labels[i] for i in np.flatnonzero(np.isnan(costs))]:
+    if missing := [labels[i] for i in np.flatnonzero(np.isnan(costs)).tolist()]:
         raise InputError(f"it gives no cost for {listed(missing, 6)}: every state needs one.")
     return costs
 

@@ -5,7 +5,6 @@ Files of every earlier `VERSION` must stay readable.
 
 from __future__ import annotations
 
-import csv
 import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,11 +17,13 @@ from scipy import sparse
 
 from robustmcp.errors import InputError
 from robustmcp.io.binary import mat_variables, npz_variables
-from robustmcp.io.formats import binary_format
+from robustmcp.io.cells import split_table
 from robustmcp.io.json_data import entry_matrix, parse_json
-from robustmcp.io.labels import printable, quoted
+from robustmcp.io.labels import printable, quoted, tidy
 from robustmcp.io.market import read_market
+from robustmcp.io.numerals import parse_count
 from robustmcp.io.output import atomic_path, check_output
+from robustmcp.io.signatures import binary_format
 from robustmcp.io.source import Request
 from robustmcp.io.text import FilePath, decode, naming, read_bytes
 from robustmcp.io.variables import Variables, choose_matrix
@@ -31,10 +32,11 @@ from robustmcp.matrix import Matrix
 VERSION = 1
 
 _NOTES = "robustmcp_design"
-_STAMP = re.compile(r'\s*(?:%%MatrixMarket.*\s*)?"?([#%]) robustmcp design version (\d{1,9}): ([BC]) (\d+ x \d+|none)')
+_STAMP = re.compile(r"([#%]) robustmcp design version (\d{1,9}): ([BC]) (\d+ x \d+|none)")
 _CONVERTED = re.compile(
     r"(?i)(?:true|false|nan?|inf|null)$|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d"
 )
+_COLUMNS = ("state", "label", "input", "value")
 _DENSE_CELLS = 10**6
 
 
@@ -107,7 +109,7 @@ def find_design(data: bytes) -> SavedDesign | None:
             return None
         return _from_variables(data, binary)
     text = decode(data)[0]
-    if stamp := _STAMP.match(text):
+    if stamp := _STAMP.search(text, 0, 1000):
         return _from_text(text, *stamp.groups())
     if text.lstrip().startswith("{") and '"schema"' in text:
         record = parse_json(text, spelled=False)
@@ -119,7 +121,7 @@ def find_design(data: bytes) -> SavedDesign | None:
 
 
 def _check_version(version: Any) -> None:
-    if str(version) not in map(str, range(1, VERSION + 1)):
+    if str(version).removesuffix(".0") not in map(str, range(1, VERSION + 1)):
         raise InputError(f"this design has format version {quoted(str(version))}: upgrade robustmcp to read it.")
 
 
@@ -219,10 +221,14 @@ def _write_csv(stream: Any, name: str, entries: Any, notes: dict[str, Any], labe
 
 def _as_text(label: str) -> str:
     """The cell for a label. An apostrophe keeps a spreadsheet from taking it for a formula, a number or a date."""
-    cell = re.sub(r"(?<=;)[-=+@\"]", lambda mark: rf"\x{ord(mark[0]):02x}", printable(label.replace("\\", "\\\\")))
+    cell = printable(label.replace("\\", "\\\\"))
+    if tidy(cell) != cell:  # it would not come back the same
+        cell = label.encode("unicode_escape").decode()
+    # Where a semicolon separates cells, what follows one could start a formula; and spaces at the ends get trimmed.
+    cell = re.sub(r'(?<=;)[-=+@"]|\s$', lambda mark: rf"\u{ord(mark[0]):04x}", cell)
     if not cell[:1].isalpha() or _CONVERTED.match(cell):
         cell = "'" + cell
-    return '"' + cell.replace('"', '""') + '"' if re.search(r'[",;#]|\s$', cell) else cell
+    return '"' + cell.replace('"', '""') + '"' if re.search(r'[",;#]', cell) else cell
 
 
 def _from_cell(cell: str) -> str:
@@ -251,24 +257,20 @@ def _from_text(text: str, mark: str, version: str, name: str, size: str) -> Save
     if isinstance(notes.get("states"), list) and len(rows) < len(notes["states"]) and not text.endswith("\n"):
         raise InputError(f"it lists {len(rows)} of its {len(notes['states'])} entries: the file is cut short.")
     states, cells, channels, values = ([row[k] for row in rows] for k in range(4))
-    states, channels = [state.strip() for state in states], [channel.strip() for channel in channels]
     places = {"rows": channels, "cols": states} if name == "C" else {"rows": states, "cols": channels}
     matrix = entry_matrix({"shape": size.split(" x "), "values": values, **places}, name)
-    return SavedDesign(name, matrix, {int(i): _from_cell(cell) for i, cell in zip(states, cells, strict=True)}, notes)
+    labels = {parse_count(state, "a state"): _from_cell(cell) for state, cell in zip(states, cells, strict=True)}
+    return SavedDesign(name, matrix, labels, notes)
 
 
 def _csv_rows(text: str) -> list[list[str]]:
-    header = re.search(r'(?im)^[ \t]*"?state"? *([,;\t|]) *"?label"?.*\n?', text)
-    if header is None:
-        raise InputError("its header state,label,input,value is missing: save the design again.")
-    rows = []
-    for number, line in enumerate(text[header.end() :].split("\n"), text.count("\n", 0, header.end()) + 1):
-        try:
-            cells = next(csv.reader([line], delimiter=header[1], skipinitialspace=True), [])
-        except csv.Error as error:
-            raise InputError(f"line {number}: {error}.") from None
-        if any(map(str.strip, cells)) and not line.startswith("#"):
-            if len(cells) < 4 or any(cells[4:]):
-                raise InputError(f"line {number} has {len(cells)} cell(s), not the four of the header.")
-            rows.append(cells)
-    return rows
+    """The state, the label, the input or output, and the value of each entry."""
+    table = split_table(text)
+    for top, cells in enumerate(table.rows):
+        titles = [cell.lower().replace("output", "input") for cell in cells]
+        if set(_COLUMNS) <= set(titles):
+            rows = [(i, cells) for i, cells in enumerate(table.rows) if i > top and any(cells)]
+            if short := [i for i, cells in rows if len(cells) != len(titles)]:
+                raise InputError(f"{table.place(short[0])} does not have the {len(titles)} cells of the header.")
+            return [[cells[titles.index(title)] for title in _COLUMNS] for _, cells in rows]
+    raise InputError(f"its header {','.join(_COLUMNS)} is missing: save the design again.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustmcp.errors import InputError
-from robustmcp.io.cells import Table, commonest, filled_width, split_line
+from robustmcp.io.cells import Table, commonest, filled_width, split_line, split_table
 from robustmcp.io.graphs import WEIGHT_NAMES, parse_weights
 from robustmcp.io.labels import listed, quoted
 from robustmcp.io.limits import check_shape
@@ -28,11 +29,12 @@ _TARGET = re.compile(
     rf"(?:target|tgt|dst|dest|destination|to|t|receiver|head|post|child|end|row){_END}|(?:node|vertex|id)[2b]"
 )
 _NOT_WEIGHTS = re.compile(r"|id|key|label|type|year|date|.*time.*|ts|unixts")
-_INTEGER = re.compile(r"[+-]?[0-9]{1,40}(?:\.0*)?|[0-9]\.[0-9]{1,20}[eE]\+?[0-9]{1,2}")
+_INTEGER = re.compile(r"[+-]?[0-9]{1,40}(?:\.0*)?|[0-9](?:\.[0-9]{1,20})?[eE]\+?[0-9]{1,2}")
 _DECLARED = re.compile(
     r"%\s*(?:a?sym|bip)\s+\w*(?:weighted|signed|positive)|#\s*(?:(?:un)?directed graph|nodes:)", re.I
 )
 _SMALL = 5
+_SAMPLE = 1000
 
 
 @dataclass(frozen=True)
@@ -49,24 +51,36 @@ def declares_edges(table: Table) -> bool:
         return True
     heads = [cells for cells in table.rows[:10] if _ends(cells)] + _commented_header(table)
     side = {next(filter(None, cells), "") for cells in table.rows[1:50]}
-    # A matrix may have states called "source" and "target", but then they label its rows too.
-    return any(not {cells[j] for j in _ends(cells) or ()} <= side and len(cells) < 50 for cells in heads)
+    for cells in heads:
+        ends = _ends(cells) or ()
+        # A matrix may have states called "start" and "end", but then they label its rows too, or head its entries.
+        nodes = [_cell(row, j) for row in table.rows[:50] for j in ends if len(row) == len(cells)]
+        entries = any(node[0] == "-" or "." in node.strip("0").rstrip(".") for node in nodes if is_numeral(node))
+        if (
+            not {cells[j] for j in ends} <= side
+            and len(cells) < 50
+            and not (entries and len(table.rows) <= len(cells) + 1)
+        ):
+            return True
+    return False
 
 
 def resembles_edges(table: Table) -> bool:
     """Whether a table without such a header has the look of an edge list."""
-    if commonest(map(filled_width, table.rows[:1000])) > 50:
+    if commonest(map(filled_width, table.rows[:_SAMPLE])) > 50:
         return False
-    rows, _ = _edge_rows(_without_index(table))
+    rows, _ = _edge_rows(_without_index(replace(table, rows=table.rows[:_SAMPLE])))
     width = commonest(map(len, rows.values()))
     pairs = [(cells[0], cells[1]) for cells in rows.values() if len(cells) > 1]
-    if width not in (2, 3) or (len(rows) <= _SMALL and _is_numeric(pairs) and {*map(len, rows.values())} != {width}):
+    widths = {*map(len, list(rows.values())[_node_count(rows) is not None :])}
+    if width not in (2, 3) or (len(rows) <= _SMALL and _is_numeric(pairs) and widths != {width}):
         return False
     nodes = set(chain.from_iterable(pairs))
-    connected = len(nodes) < 2 * len(pairs)
+    connected = len(nodes) < 2 * len(pairs) or len(table.rows) > _SAMPLE
     if not _is_numeric(pairs):
         words = [sum(not is_numeral(pair[end]) for pair in pairs[:100]) for end in (0, 1)]
-        return 2 * min(words) >= len(pairs[:100]) and (connected or len(pairs) > 1)
+        weighted = all(len(cells) == 3 and is_numeral(cells[2]) for cells in rows.values())
+        return 2 * min(words) >= len(pairs[:100]) and (connected or weighted or len(pairs) > _SMALL)
     if len(rows) <= _SMALL:
         zero_weight = any(cells[2:] == ["0"] for cells in rows.values())
         if zero_weight or len(set(pairs)) < len(pairs) or (pairs[0] == ("0", "1") and any(u == v for u, v in pairs)):
@@ -91,8 +105,8 @@ def read_edges(table: Table, request: Request) -> Graph:
     edges, order = {}, []
     for i, cells in rows.items():
         u, v = _cell(cells, columns.source), _cell(cells, columns.target)
-        if not u:
-            raise InputError(f"{table.place(i, columns.source)}: the edge has no source node.")
+        if not u or (not v and columns.weight is not None and _cell(cells, columns.weight)):
+            raise InputError(f"{table.place(i)}: the edge has no {'target' if u else 'source'} node.")
         if len(cells) > 3 and header is None and table.separator == " " and not is_numeral(cells[2]):
             raise InputError(f"{table.place(i)} has {len(cells)} cells: put quotes around names that hold spaces.")
         order += [u, v] if v else [u]
@@ -106,10 +120,11 @@ def read_edges(table: Table, request: Request) -> Graph:
         sources, targets = [f"left {u}" for u in sources], [f"right {v}" for v in targets]
         order = sources + targets
     names, index = _number_nodes(order + lone)
+    warnings += _name_doubts(names)
     if header is None and len(edges) > 2 and not is_numeral(order[0]) and not {*order[:2]} & {*order[2:]}:
         warnings.append(f"{listed(order[:2])} were read as an edge: if they are a header, call them source and target.")
     if hidden := [
-        c for c in table.comments if re.match(r"[#%!]\w", c) and {*split_line(c, table.separator)} & {*index}
+        c for c in table.comments if re.match(r"[#%!]\w", c) and {*split_line(c, table.separator)} & index.keys()
     ]:
         warnings.append(f"The line {quoted(hidden[0])} was skipped as a comment: put quotes around it if it is a name.")
     weights = None
@@ -126,14 +141,16 @@ def read_edges(table: Table, request: Request) -> Graph:
 
 
 def plain_edges(values: NDArray[Any], head: Table) -> Graph | None:
-    """The network in many rows of whole numbers; None if its comments or its first row need `read_edges`."""
-    header = _commented_header(replace(head, rows=[[""] * values.shape[1]]))
-    usual = _Columns(weight=2 if values.shape[1] == 3 else None)
+    """The network in many rows of numbers; None if they, or the comments and first row in `head`, need `read_edges`."""
+    header = [cells for cells in head.rows if _ends(cells)] or _commented_header(head)
+    usual, notes = _Columns(weight=2 if values.shape[1] == 3 else None), list[str]()
     if _is_bipartite(head.comments) or len(values) - 1 in values[0, 1:] or values[:, :2].min() < 0:
         return None
-    if header and _columns(header[0], [], Request(), []) != usual:
+    if header and (len(header[0]) != values.shape[1] or _columns(header[0], [], Request(), notes) != usual or notes):
         return None
-    ends = values[:, :2].ravel()
+    ends = values[:, :2].ravel().astype(np.int64, copy=False)
+    if values.dtype != ends.dtype and (ends != values[:, :2].ravel()).any():
+        return None
     if ends.max() < 8 * len(ends):  # a table of the ids is quicker than sorting them
         present = np.bincount(ends) > 0
         ids, index = np.flatnonzero(present), (np.cumsum(present) - 1)[ends]
@@ -145,8 +162,10 @@ def plain_edges(values: NDArray[Any], head: Table) -> Graph | None:
     return Graph(f"{head.format}, edge list", names, index[0::2], index[1::2], weights, directed, warnings)
 
 
-def read_adjacency_list(table: Table) -> Graph:
-    """The network in a table whose rows each hold a node and then the nodes that it drives."""
+def read_adjacency_list(text: str, request: Request) -> Graph:
+    """The network in text whose lines each hold a node and then the nodes that it drives."""
+    request.refuse_var("an adjacency list")
+    table = split_table(text)
     rows = [[cell for cell in cells if cell] for cells in table.rows]
     names, index = _number_nodes(list(chain.from_iterable(rows)))
     sources = [index[cells[0]] for cells in rows for _ in cells[1:]]
@@ -221,7 +240,7 @@ def _edge_rows(table: Table) -> tuple[dict[int, list[str]], list[int]]:
     if named := [k for k, i in enumerate(live[:10]) if _ends(rows[i]) and len(rows[i]) >= min(width, 3) - 1]:
         start = named[0] + 1
     ends = _ends(rows[live[start - 1]]) if start else None
-    if _is_numeric([[_cell(rows[i], j) for j in ends or (0, 1)] for i in live[start:]]):
+    if _is_numeric([[_cell(rows[i], j) for j in ends or (0, 1)] for i in live[start :: len(live) // _SAMPLE + 1]]):
 
         def is_note(cells: list[str]) -> bool:
             words = [not is_numeral(_cell(cells, j)) and bool(_cell(cells, j)) for j in ends or (0, 1)]
@@ -251,18 +270,24 @@ def _header(table: Table, above: list[int], width: int) -> list[str] | None:
     return next(iter(_commented_header(table)), None)
 
 
-def _counted_nodes(table: Table, rows: dict[int, list[str]], warnings: list[str]) -> list[str]:
-    """Take a first line that counts the nodes and edges out of `rows`, and return all the nodes that it counts."""
-    first, top = next(iter(rows.items()))
+def _node_count(rows: dict[int, list[str]]) -> tuple[int, int] | None:
+    """The number of nodes and their first id, if the first row may count the nodes, or the nodes and the edges."""
+    first, top = next(iter(rows.items()), (0, []))
     if len(rows) < 3 or len(top) > 3 or not all(re.fullmatch("[0-9]{1,9}", cell) for cell in top):
-        return []
+        return None
     if len(top) > 1 and (int(top[-1]) != len(rows) - 1 or top[0] != top[-2]):
-        return []
+        return None
     ids = [_integer(node) for i, cells in rows.items() if i != first for node in cells[:2]]
     known = [node for node in ids if node is not None]
     n, base = int(top[0]), min(min(known, default=1), 1)
-    if len(known) < len(ids) or base < 0 or max(known) >= n + base:
+    return (n, base) if len(known) == len(ids) and base >= 0 and max(known) < n + base else None
+
+
+def _counted_nodes(table: Table, rows: dict[int, list[str]], warnings: list[str]) -> list[str]:
+    """Take a first row that counts the nodes out of `rows`, and return all the nodes that it counts."""
+    if (count := _node_count(rows)) is None:
         return []
+    (n, base), (first, top) = count, next(iter(rows.items()))
     if len(top) == commonest(map(len, rows.values())):
         warnings.append(f"The {table.place(first)} was read as an edge: delete it if it counts the nodes and edges.")
         return []
@@ -314,7 +339,9 @@ def _number_nodes(mentions: list[str]) -> tuple[list[str], dict[str, int]]:
     numbers = {node: number for node, number in ids.items() if number is not None}
     if len(numbers) < len(ids):
         return list(ids), {node: i for i, node in enumerate(ids)}
-    spelling = {number: node if node.isdecimal() else str(number) for node, number in reversed(numbers.items())}
+    spelling = {
+        number: node if re.fullmatch("0[0-9]+", node) else str(number) for node, number in reversed(numbers.items())
+    }
     state = {number: i for i, number in enumerate(sorted(spelling))}
     return [spelling[number] for number in state], {node: state[number] for node, number in numbers.items()}
 
@@ -326,6 +353,19 @@ def _is_bipartite(comments: Sequence[str]) -> bool:
 
 def _is_undirected(comments: Sequence[str]) -> bool:
     return any(re.match(r"%\s*(?:sym|bip)\s|#\s*undirected graph", comment, re.I) for comment in comments[:20])
+
+
+def _name_doubts(names: list[str]) -> list[str]:
+    """A warning about a node that looks like a slip: a word among numbers, or another node's name spelled anew."""
+    words = [name for name in names if not name.lstrip("-").isdecimal()]
+    if words and 4 * len(words) <= len(names):
+        return [f"Most nodes are whole numbers, but {quoted(words[0])} is not: it was read as a node's name."]
+    spellings: dict[str, str] = {}
+    for name in words:
+        other = spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        if other != name:
+            return [f"{quoted(other)} and {quoted(name)} were read as two nodes: spell them alike if they are one."]
+    return []
 
 
 def _weight_doubts(weights: NDArray[Any] | None) -> list[str]:

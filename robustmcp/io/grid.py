@@ -13,12 +13,13 @@ from scipy import sparse
 
 from robustmcp.errors import InputError
 from robustmcp.io.cells import Table, commonest, filled_width
-from robustmcp.io.labels import are_ordinals, quoted
+from robustmcp.io.labels import are_ordinals
 from robustmcp.io.numerals import is_numeral, parse_numbers
 from robustmcp.io.source import Request, Source
 from robustmcp.matrix import Matrix
 from robustmcp.network import summed_entries
 
+_SUMS = ("total", "sum", "grand total")
 _GLANCE = 12
 """How many cells of a row or column are enough to tell numbers from words."""
 
@@ -42,14 +43,19 @@ def read_grid(table: Table, request: Request, *, guess: bool = True) -> Source:
     if len(body) > 1 and _is_numeric_header(rows[body[0]][left:], [rows[i][left:] for i in body[1:]], request):
         header, body = rows[body[0]], body[1:]
     columns = _find_columns(table, rows, body, left)
-    label_column = None
-    words = [j for j in columns if _is_text_column([rows[i][j] for i in body[:_GLANCE] if j < len(rows[i])])]
-    if columns[0] in words and len(columns) > len(words):
-        label_column = columns[0]
-    if len(columns) > len(words) and (len(body) > 1 or label_column is not None):
-        columns = [j for j in columns if j not in words]
+    words = [j for j in columns if _is_text_column([rows[i][j] for i in body[:_GLANCE]])]
+    label_column, text = None, set(words)
+    if 0 < len(words) < len(columns):
+        label_column = _find_labels(rows, above, body, words, columns[0], request)
+        if label_column is not None or len(body) > 1:
+            columns = sorted(set(columns) - text)
     numeric_header = header is not None
-    header = header or _find_header(table, rows, above, body, columns)
+    header = header or _find_header(table, rows, above, body, columns, label_column)
+    if label_column is not None and len(body) > 1 and rows[body[-1]][label_column].lower() in _SUMS:
+        sums = "The last row was read as part of the matrix: delete it if it is a sum."
+        if not request.fits(len(body), len(columns)):
+            body, sums = body[:-1], "The last row was taken for a sum and left out."
+        warnings.append(sums)
     if label_column is None and len(columns) > 1:
         first = [rows[i][columns[0]] for i in body]
         if numeric_header or _is_label_column(first, header, columns, request, guess):
@@ -59,6 +65,10 @@ def read_grid(table: Table, request: Request, *, guess: bool = True) -> Source:
     if header is None and guess and _is_counting_row(rows, body, columns, request):
         header, body = rows[body[0]], body[1:]
         warnings.append("The first row only counts the columns, so it was read as their labels.")
+    if label_column is not None and header is not None and len(header) == len(rows[body[0]]):
+        side = {rows[i][label_column] for i in body} - {""}  # a column may be blank but for its label
+        named = (j for j, cell in enumerate(header) if cell in side and j != label_column and j not in text)
+        columns = sorted({*columns, *named})
     if label_column is None and header is None:
         body, columns = _with_blank_states(rows, body, columns, request)
     row_names = None if label_column is None else [rows[i][label_column] for i in body]
@@ -73,8 +83,6 @@ def read_grid(table: Table, request: Request, *, guess: bool = True) -> Source:
         tokens = [token or "0" for token in tokens]
     values = parse_numbers(tokens, place, warnings).reshape(len(body), len(columns))
     warnings += doubts(values)
-    if row_names and row_names[-1].lower() in ("total", "sum", "all", "grand total"):
-        warnings.append(f"The row {quoted(row_names[-1])} was read as part of the matrix: delete it if it is a sum.")
     if row_names and row_names[0] == "[1,]":
         row_names = None
     return Source(dense_matrix(values), table.format, None, row_names, column_names, warnings=warnings)
@@ -129,7 +137,7 @@ def _find_body(rows: list[list[str]], left: int) -> tuple[list[int], list[int]]:
     live = [i for i, cells in enumerate(rows) if any(cells)]
     data = [i for i in live if _is_data(rows[i])]
     if not data:
-        raise InputError("it holds no numbers: give a matrix with one row on each line.")
+        raise InputError("it holds no numbers: give a matrix with a row on each line, or pass --format edges.")
     width = commonest(len(rows[i]) for i in data)
     filled = commonest(filled_width(rows[i]) for i in data)
     labelled = _is_text_column([next(filter(None, rows[i])) for i in data[-_GLANCE:]])
@@ -160,7 +168,7 @@ def _is_numeric_header(top: list[str], rest: list[list[str]], request: Request) 
     """Whether a first row of numbers labels the columns, as pandas and R write it."""
     side = [cells[0] if cells else "" for cells in rest]
     top = top[: filled_width(top)]
-    if len(top) == filled_width(rest[0]) - 1 == len(rest[0]) - 1 and top == side and are_ordinals(top):
+    if len(top) == filled_width(rest[0]) - 1 == len(rest[0]) - 1 and top == side and len(top) > 1:
         return True
     corner, names = top[0], top[1:]
     if is_numeral(corner) or not names or not all(side) or len(set(side)) < len(side):
@@ -195,12 +203,21 @@ def _find_columns(table: Table, rows: list[list[str]], body: list[int], left: in
     return [j for j in range(left, widest) if any(rows[i][j] for i in body)]
 
 
+def _find_labels(
+    rows: list[list[str]], above: list[int], body: list[int], words: list[int], first: int, request: Request
+) -> int | None:
+    """The column of text that names the rows: one that repeats the header or the states, else the first column."""
+    known = {cell for i in above for cell in rows[i]}.union(request.labels or ())
+    repeating = (j for j in words if {rows[i][j] for i in body} <= known)
+    return next(repeating, first if first in words else None)
+
+
 def _find_header(
-    table: Table, rows: list[list[str]], above: list[int], body: list[int], columns: list[int]
+    table: Table, rows: list[list[str]], above: list[int], body: list[int], columns: list[int], labels: int | None
 ) -> list[str] | None:
     """The row above the numbers that names the columns, rather than a title or a row of units."""
     named = {i: [cell for cell in rows[i] if cell] for i in above}
-    side = {rows[i][j] for i in body for j in range(columns[0])} - {""}
+    side = set() if labels is None else {rows[i][labels] for i in body} - {""}
     if repeats := [i for i in above if side and side <= set(named[i])]:
         return rows[repeats[-1]]
     fitting = [i for i in above if len(named[i]) >= max(len(columns) - 1, min(len(columns), 2))]
@@ -208,7 +225,7 @@ def _find_header(
         gap = table.lines[body[1]] - table.lines[body[0]] if len(body) > 1 else 1
         fitting = [i for i in fitting[-1:] if table.lines[body[0]] - table.lines[i] <= gap]
         fitting = [i for i in fitting if len(rows[i]) <= columns[-1] + 1]
-    fitting = [i for i in fitting if not all(re.fullmatch(r"\[\D.*\]|\(.*\)|-", cell) for cell in named[i])] or fitting
+    fitting = [i for i in fitting if not all(re.fullmatch(r"\[[^,]*\]|\(.*\)|-", cell) for cell in named[i])] or fitting
     return rows[max(fitting, key=lambda i: (len(set(named[i])), i))] if fitting else None
 
 

@@ -104,8 +104,8 @@ def _frame(document: Any) -> tuple[list[Any], list[str] | None, list[str]] | Non
         index, columns, rows = document.get("index"), document["columns"], document["data"]
         if not _is_rows(rows) or any(len(row) != len(columns) for row in rows):
             raise InputError(f"each row of its data must be a list of {len(columns)} entries, one for each column.")
-        labelled = isinstance(index, list) and len(index) == len(rows)
-        return rows, list(map(_spelling, index)) if labelled else None, list(map(_spelling, columns))
+        labels = list(map(_spelling, index)) if isinstance(index, list) and len(index) == len(rows) else None
+        return rows, labels, list(map(_spelling, columns))
     parts = list(document.values()) if isinstance(document, dict) else document
     if not (isinstance(parts, list) and parts and all(isinstance(part, dict) and part for part in parts)):
         return None

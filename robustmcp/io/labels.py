@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
@@ -28,9 +29,19 @@ def listed(items: Sequence[str], most: int = 12) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
+def tidy(text: str) -> str:
+    """The text with one spelling for what looks alike: composed accents, plain spaces and no invisible marks."""
+    if text.isascii():
+        return text
+    text = re.sub("[\ufeff\u200b]", "", unicodedata.normalize("NFC", text))
+    return re.sub(r"\xa0(?<!\d\xa0)|\xa0(?!\d{3})", " ", text)  # between digits it may group thousands
+
+
 def distinct(labels: Iterable[str]) -> tuple[str, ...]:
     """The labels, with ``x3`` for a blank third one and ``a#2`` for the second ``a``."""
-    names = [label or f"x{i + 1}" for i, label in enumerate(labels)]
+    names = list(labels)
+    if not all(names) or not "".join(names).isascii():
+        names = [tidy(label) or f"x{i + 1}" for i, label in enumerate(names)]
     taken = set(names)
     if len(taken) == len(names):
         return tuple(names)

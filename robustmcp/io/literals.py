@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from decimal import Decimal
 
 from robustmcp.errors import InputError, SizeLimitError
@@ -11,16 +12,16 @@ from robustmcp.io.grid import dense_matrix
 from robustmcp.io.labels import quoted
 from robustmcp.io.limits import check_nesting
 from robustmcp.io.numerals import is_numeral, parse_numbers
-from robustmcp.io.variables import Unusable, Variables
+from robustmcp.io.source import Request, Source
+from robustmcp.io.variables import Unusable, Variables, choose_matrix
 from robustmcp.matrix import Matrix
 
-UNNAMED = "the matrix"
-
+_UNNAMED = "the matrix"
 _STRING = r"""(?<![\w\])}.'])'[^'\n]*+'|"[^"\n]*+\""""
 _COMMENT = re.compile(rf"({_STRING})|^[ \t]*%\{{[ \t]*$[\s\S]*?(?:^[ \t]*%\}}|\Z)|[%#].*", re.MULTILINE)
-_BREAK = re.compile(rf"{_STRING}|\.\.\.[^\n]*+\n|[\[\](){{}};\n]")
+_BREAK = re.compile(rf"{_STRING}|\.\.\.(?<!\.{{4}})[^\n\]]*+\n|[\[\](){{}};\n]")
 _ASSIGNMENT = re.compile(r"(?:const\s+)?([A-Za-z_][\w.]*+)\s*+(?::[^=\n]*+)?(=(?!=)|<-)")
-_CHANGE = re.compile(r"([A-Za-z_][\w.]*+)\s*+(?:[(\[][^=]*+|[-+*/@.]++)=(?!=)")
+_CHANGE = re.compile(r"([A-Za-z_][\w.]*+)\s*+(?:[(\[][^=]*[)\]]\s*+)?[-+*/@.]*+=(?!=)")
 _WRAPPER = re.compile(r"(?:\w+\.)*(?:array|asarray|matrix|Matrix|mat|tensor|sparse|double|DataFrame)\s*\((.*)\)", re.S)
 _DTYPE = re.compile(r",\s*+(?:(?:dtype|shape)\s*=.*|float|int)\s*$", re.S)
 _CELL = re.compile(r"\.\.\.[^\n]*+\n|[\[\]{};\n]|[^\s,\[\]{};]+?(?=\.\.\.|[\s,\[\]{};]|\Z)|,\s*+,")
@@ -29,7 +30,13 @@ _SCALAR_CALL = re.compile(r"(?:np\.(?:float|int)\d*|Fraction|Rational)\(([^(),]*
 _Row = list[tuple[int, str]]
 
 
-def literal_variables(text: str) -> Variables:
+def read_literals(text: str, request: Request) -> Source:
+    """The matrix in pasted text or in a script."""
+    source = choose_matrix(_variables(text), request, "pasted text")
+    return replace(source, variable=None) if source.variable == _UNNAMED else source
+
+
+def _variables(text: str) -> Variables:
     """The variables that are given as literals. One that is computed or changed afterwards is `Unusable`."""
     text = _COMMENT.sub(lambda match: match[1] or "\n" * match[0].count("\n"), text)
     text = re.sub(r"(?m)^[ \t]*(?:>>>?|julia>|Out ?\[\d+\][:=]|In ?\[\d+\]:=?)", "", text)
@@ -43,7 +50,7 @@ def literal_variables(text: str) -> Variables:
             continue
         elif re.match(r"[\[{][^=]*+$|(?:\w+\.)*(?:array|[mM]atrix|tensor)\(", statement):
             waiting = k and re.fullmatch(r"([\w.]+)\s*=", statements[k - 1][1])
-            name, value = (waiting[1], statement) if waiting else (UNNAMED, statement)
+            name, value = (waiting[1], statement) if waiting else (_UNNAMED, statement)
             if waiting:
                 del variables[name]
         else:
@@ -112,8 +119,6 @@ def _rows(text: str, line: int) -> list[_Row]:
     for token in _CELL.findall(text):
         if token in ("[", "{"):
             depth += 1
-            if depth > 1 + nested or (depth == 1 and any(rows)):
-                raise InputError(f"line {line}: the brackets are not those of one plain matrix: write out its rows.")
         elif token in ("]", "}", ";") or (token == "\n" and not nested):
             depth -= token in "]}"
             rows.append([])
@@ -123,6 +128,9 @@ def _rows(text: str, line: int) -> list[_Row]:
             if depth != 1 + nested:
                 raise InputError(f"line {line}: {quoted(token)} stands outside the rows: write out the numbers.")
             rows[-1].append((line, token))
+        reopened = token in ("[", "{") and depth == 1 and any(rows)
+        if depth > 1 + nested or reopened or (token == ";" and depth > 1):
+            raise InputError(f"line {line}: the brackets are not those of one plain matrix: write out its rows.")
         line += token.count("\n")
     return [row for row in rows if row]
 

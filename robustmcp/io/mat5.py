@@ -60,7 +60,7 @@ def sparse_columns(shape: tuple[int, int], values: NDArray[Any], rows: NDArray[A
     check_shape(*shape)
     if len(starts) != shape[1] + 1 or starts.dtype.kind not in "iu" or rows.dtype.kind not in "iu":
         raise ValueError("a sparse matrix has wrong column starts")
-    counts = np.diff(starts.astype(np.int64))
+    counts: NDArray[Any] = np.diff(starts.astype(np.int64))
     stored = int(starts[-1])
     if starts[0] != 0 or (counts < 0).any() or stored > min(len(values), len(rows)):
         raise ValueError("a sparse matrix has wrong column starts")

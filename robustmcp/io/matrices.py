@@ -9,7 +9,7 @@ import numpy as np
 from robustmcp.errors import InputError
 from robustmcp.io.designs import SavedDesign, find_design
 from robustmcp.io.formats import read_source
-from robustmcp.io.labels import are_ordinals, distinct, listed, quoted
+from robustmcp.io.labels import are_ordinals, distinct, listed, quoted, tidy
 from robustmcp.io.source import Graph, Request
 from robustmcp.io.systems import moved_rows
 from robustmcp.io.text import FilePath, naming, read_bytes
@@ -63,6 +63,10 @@ def _read(path: FilePath, request: Request) -> tuple[Matrix, tuple[str, ...] | N
         return matrix.T if sensors else matrix, distinct(channels) if channels else None
 
 
+def _are_default(labels: Sequence[str]) -> bool:
+    return are_ordinals(labels) and labels[0] == "x1"
+
+
 def _fitted(matrix: Matrix, states: Sequence[str] | None, request: Request) -> Matrix:
     """The matrix, which has a row for each of `states`, with a row for each of the system's."""
     labels, count = request.labels or (), matrix.shape[0]
@@ -71,7 +75,7 @@ def _fitted(matrix: Matrix, states: Sequence[str] | None, request: Request) -> M
         unknown = [state for state in states if state not in known]
         if not unknown:
             return moved_rows(matrix, states, labels)
-        unnamed = len(unknown) == count and labels[0] == "x1" and are_ordinals(labels)
+        unnamed = len(unknown) == count and _are_default(labels)
         if not (are_ordinals(states) or unnamed):
             raise InputError(
                 f"{quoted(unknown[0])} is not a state of the system, whose states are {listed(labels, 6)}."
@@ -93,12 +97,12 @@ def _from_design(design: SavedDesign, request: Request) -> Matrix:
         return design.matrix
     matrix = _fitted(design.matrix.T if design.name == "C" else design.matrix, None, request)
     used = np.unique(matrix.values.nonzero()[0]).tolist()
-    names = {design.labels[i] for i in used if i in design.labels}
-    counted = all(label == f"x{i + 1}" for i, label in design.labels.items())
-    if len(names) == len(used) and (names <= set(request.labels) or not counted):
-        unknown = sorted(names.difference(request.labels))
+    stored = {i: design.labels[i] for i in used if i in design.labels}
+    if len(set(stored.values())) == len(used) and any(request.labels[i] != label for i, label in stored.items()):
+        stored = {i: tidy(label) for i, label in stored.items()}
+        unknown = sorted(set(stored.values()).difference(request.labels))
         if not unknown:
-            matrix = moved_rows(matrix, [design.labels.get(i, "") for i in range(matrix.shape[0])], request.labels)
-        elif not are_ordinals(request.labels) or request.labels[0] != "x1":
+            matrix = moved_rows(matrix, [stored.get(i, "") for i in range(matrix.shape[0])], request.labels)
+        elif not _are_default(request.labels) and any(label != f"x{i + 1}" for i, label in stored.items()):
             raise InputError(f"{quoted(unknown[0])} is not a state of the system: the design was made for another one.")
     return matrix.T if design.name == "C" else matrix

@@ -22,7 +22,8 @@ _FRACTION = re.compile(rf"([+-]?{_UNSIGNED}) ?//? ?([+-]?{_UNSIGNED})")
 _COMPLEX = re.compile(rf"\(?(?:([+-]?{_UNSIGNED}) ?(?=[+-]))?[+-]? ?({_UNSIGNED})\*?(?:[ij]|im)\)?")
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity|∞|n/a|na|null|none|#[a-z/0]{3,6}[!?]?|1\.#\w+)")
 _TRUTH = {"true": 1.0, "false": 0.0}
-_SPELLING = str.maketrans(dict.fromkeys("−–‐‑﹣－", "-") | dict.fromkeys("\xa0\u202f\u2009’", "'") | {"＋": "+"})
+_FULL_WIDTH = {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}
+_SPELLING = str.maketrans(dict.fromkeys("−–‐‑﹣", "-") | dict.fromkeys("\xa0\u202f\u2009’", "'") | _FULL_WIDTH)
 _EXPONENT_MARK = re.compile(r"(?<=[0-9.])(?:d|\*\^)(?=[+-]?[0-9])")
 _COMMA = re.compile(r"[+-]?[0-9]*+,[0-9]++(?:e[+-]?[0-9]++)?")
 _GROUPED = {
@@ -43,9 +44,9 @@ def is_numeral(token: str) -> bool:
 
 def parse_count(token: str, what: str) -> int:
     """A whole number that is not negative, such as a size or an index."""
-    if not re.fullmatch(r"\+?[0-9]{1,30}", token):
+    if not re.fullmatch(r"\+?[0-9]{1,30}(?:\.0*)?", token):
         raise InputError(f"{what} must be a whole number, not {quoted(token)}.")
-    return int(token)
+    return int(token.partition(".")[0])
 
 
 def parse_numbers(tokens: Sequence[str], place: Callable[[int], str], warnings: list[str]) -> NDArray[Any]:
@@ -58,7 +59,7 @@ def parse_numbers(tokens: Sequence[str], place: Callable[[int], str], warnings: 
         return floats
     spellings = {token: _normal(token) for token in tokens}
     point = _decimal_mark(list(spellings.values()), warnings)
-    values = {}
+    values: dict[str, float | Fraction] = {}
     for token, spelling in spellings.items():
         try:
             values[token] = _value(_with_point(spelling, point))
@@ -73,7 +74,7 @@ def load_plain(text: str, separator: str | None, dtype: type = np.float64) -> ND
     if not text or text.isspace() or not text.isascii():
         return None
     try:
-        values = np.loadtxt(text.split("\n"), dtype=dtype, delimiter=separator, comments=None, ndmin=2)
+        values: NDArray[Any] = np.loadtxt(text.split("\n"), dtype=dtype, delimiter=separator, comments=None, ndmin=2)
     except ValueError:
         return None
     if not -_EXACT_INTEGERS < values.min() <= values.max() < _EXACT_INTEGERS:

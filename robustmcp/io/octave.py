@@ -15,7 +15,8 @@ from robustmcp.io.grid import dense_matrix
 from robustmcp.io.limits import check_nesting, check_shape
 from robustmcp.io.mat5 import gather_strings
 from robustmcp.io.numerals import parse_count, parse_numbers
-from robustmcp.io.variables import Unusable, Variables
+from robustmcp.io.source import Request, Source
+from robustmcp.io.variables import Unusable, Variables, choose_matrix
 from robustmcp.matrix import Matrix
 from robustmcp.network import summed_entries
 
@@ -40,8 +41,8 @@ class _Block:
         return (self.count("rows"), self.count("columns")) if "rows" in self.keywords else (1, 1)
 
 
-def octave_variables(text: str) -> Variables:
-    """The variables in Octave text."""
+def read_octave(text: str, request: Request) -> Source:
+    """The matrix in Octave text."""
     blocks: list[_Block] = []
     for number, line in enumerate(text.split("\n"), 1):
         keyword = _KEYWORD.match(line)
@@ -59,7 +60,7 @@ def octave_variables(text: str) -> Variables:
     queue = iter(blocks)
     for block in queue:
         _read(block, block.name, queue, variables, 0)
-    return variables
+    return choose_matrix(variables, request, "Octave text")
 
 
 def _read(block: _Block, name: str, queue: Iterator[_Block], variables: Variables, depth: int) -> None:

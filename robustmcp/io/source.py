@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
-
-from numpy.typing import ArrayLike, NDArray
+from typing import TYPE_CHECKING, Any
 
 from robustmcp.errors import InputError
-from robustmcp.matrix import Matrix
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike, NDArray
+
+    from robustmcp.matrix import Matrix
 
 
 @dataclass(frozen=True)
@@ -24,11 +26,14 @@ class Request:
         The variable, sheet, network or weight attribute that the user chose.
     labels
         The states' labels, where the system is known already.
+    meaning
+        What the rows of a table are, ``matrix`` or ``edges``; None leaves that to its content.
     """
 
     name: str = "A"
     var: str | None = None
     labels: Sequence[str] | None = None
+    meaning: str | None = None
 
     def fits(self, rows: int, columns: int) -> bool:
         """Whether a matrix of this shape can be the one that is asked for."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from robustmcp.errors import InputError
 from robustmcp.io.formats import read_source
-from robustmcp.io.labels import are_ordinals, distinct, printable, quoted
+from robustmcp.io.labels import are_ordinals, distinct, printable, quoted, tidy
 from robustmcp.io.source import Graph, Request, Source
 from robustmcp.io.text import FilePath, naming, read_bytes
 from robustmcp.matrix import Matrix
@@ -45,7 +45,10 @@ def read_system(
         Naming the file, the place in it, the cause and the way out.
     """
     with naming(path):
-        found = read_source(read_bytes(path), path, Request("A", var), format)
+        data = read_bytes(path)
+        if b"robustmcp design version" in data[:200]:
+            raise InputError("this is a saved design: name the system's file first.")
+        found = read_source(data, path, Request("A", var), format)
         warnings = list(found.warnings)
         if isinstance(found, Graph):
             source, facts = _from_graph(found, undirected=undirected, unweighted=unweighted)
@@ -86,7 +89,10 @@ def _from_graph(graph: Graph, *, undirected: bool, unweighted: bool) -> tuple[So
 def _matrix_facts(source: Source, *, undirected: bool, unweighted: bool) -> list[str]:
     rows, columns = source.matrix.shape
     if rows != columns:
-        hint = " If it is an edge list, pass --format edges." * (columns in (2, 3, 4) and "separated" in source.format)
+        table = "separated" in source.format or "Excel" in source.format
+        hint = " If it is an edge list, pass --format edges." * (
+            table and columns + bool(source.row_names) in (2, 3, 4)
+        )
         raise InputError(f"{source.variable or 'the matrix'} is not square: it is {rows}×{columns}.{hint}")
     facts = [f"matrix {source.variable}" if source.variable else "matrix"]
     facts.append("made undirected" if undirected else "symmetric" if is_symmetric(source.matrix) else "not symmetric")
@@ -112,8 +118,8 @@ def _labelled(source: Source, warnings: list[str]) -> tuple[Matrix, tuple[str, .
     if not names:
         return matrix, None
     unique = distinct(names)
-    if unique != tuple(names):
-        renamed = next(new for old, new in zip(names, unique, strict=True) if old != new)
+    changes = zip(names, unique, strict=True) if unique != tuple(names) else ()
+    if renamed := next((new for old, new in changes if tidy(old) != new), None):
         warnings.append(f"Some labels are repeated or blank, so they were made distinct, as in {quoted(renamed)}.")
     return matrix, unique
 

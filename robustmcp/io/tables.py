@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from robustmcp.errors import InputError, SizeLimitError
-from robustmcp.io.cells import Table, guess_separator, split_table
+from robustmcp.io.cells import Table, guess_separator, split_line, split_table
 from robustmcp.io.edges import declares_edges, plain_edges, read_edges, resembles_edges, without_attributes
 from robustmcp.io.grid import dense_matrix, doubts, read_grid
 from robustmcp.io.numerals import load_plain
@@ -17,23 +17,26 @@ from robustmcp.io.source import Graph, Request, Source
 _LEADING_COMMENTS = re.compile(r"(?:[ \t]*+(?:[#%][^\n]*+)?\n)*+")
 _LONG = 50
 """A table of two or three columns and more rows than this cannot be a square matrix under some titles."""
+_LONG_ENOUGH = re.compile(rf"(.*+)\n(.*+)\n(?:\s*+.++\n){{{_LONG}}}")
 _ASSUMED_EDGES = "The table is not square, so it was read as an edge list: pass --format edges to confirm that."
 
 
-def read_delimited(text: str, request: Request, meaning: str | None) -> Source | Graph:
-    """The matrix or network in delimited text. `meaning` is ``matrix``, ``edges``, or None to tell from the content."""
-    if request.var is None and (found := _read_plain(text, request, meaning)) is not None:
+def read_delimited(text: str, request: Request) -> Source | Graph:
+    """The matrix or network in delimited text."""
+    if (row := text.strip()).count(";") and "\n" not in row and (request.name == "A" or re.search(r"\d +[-\d]", row)):
+        text = row.replace(";", "\n")  # MATLAB's rows, without their brackets
+    if request.var is None and (found := _read_plain(text, request)) is not None:
         return found
-    if (cut := without_attributes(text, request.var)) is not text and meaning != "matrix":
+    if (cut := without_attributes(text, request.var)) is not text and request.meaning != "matrix":
         return read_edges(split_table(cut), replace(request, var=None))
-    return read_table(split_table(text), request, meaning)
+    return read_table(split_table(text), request)
 
 
-def read_table(table: Table, request: Request, meaning: str | None) -> Source | Graph:
+def read_table(table: Table, request: Request) -> Source | Graph:
     """The matrix or network in a table of cells."""
-    if meaning == "edges" or (meaning is None and declares_edges(table)):
+    if request.meaning == "edges" or (request.meaning is None and declares_edges(table)):
         return read_edges(table, request)
-    plausible = meaning is None and resembles_edges(table)
+    plausible = request.meaning is None and resembles_edges(table)
     if not plausible or len(table.rows) <= _LONG:
         try:
             source = read_grid(table, request, guess=not plausible)
@@ -44,7 +47,8 @@ def read_table(table: Table, request: Request, meaning: str | None) -> Source | 
             rows, columns = source.matrix.shape
             if not plausible or (rows == columns > 1):
                 request.refuse_var("a table")
-                return _with_doubt(source, plausible and source.row_names is None and source.column_names is None)
+                unlabelled = source.row_names is None and source.column_names is None
+                return _with_doubt(source) if plausible and unlabelled else source
             if rows < columns and source.row_names is None:
                 return source
     graph = read_edges(table, request)
@@ -52,36 +56,37 @@ def read_table(table: Table, request: Request, meaning: str | None) -> Source | 
     return replace(graph, warnings=[_ASSUMED_EDGES, *graph.warnings]) if numbered else graph
 
 
-def _with_doubt(source: Source, resembles: bool) -> Source:
-    ends = source.matrix.toarray()[:, :2] if resembles else None
-    if ends is None or (ends[:, 0] == ends[:, 1]).any() or not source.matrix.toarray()[:, 2:].all():
+def _with_doubt(source: Source) -> Source:
+    """Warn if a square table would also make a sound edge list: no loops, no zero weights, and more than 0 and 1."""
+    values = source.matrix.toarray()
+    if (values[:, 0] == values[:, 1]).any() or not values[:, 2:].all() or values[:, :2].max() < 2:
         return source
-    if np.array_equal(np.unique(ends), np.arange(1, 1 + len(np.unique(ends)))) or (len(ends) > 2 and ends.max() > 1):
-        doubt = "The table is square, so it was read as a matrix: pass --format edges if it is an edge list."
-        return replace(source, warnings=[*source.warnings, doubt])
-    return source
+    doubt = "The table is square, so it was read as a matrix: pass --format edges if it is an edge list."
+    return replace(source, warnings=[*source.warnings, doubt])
 
 
-def _read_plain(text: str, request: Request, meaning: str | None) -> Source | Graph | None:
+def _read_plain(text: str, request: Request) -> Source | Graph | None:
     """A large table of nothing but ordinary numbers under comments, without an object for each cell."""
     comments = _LEADING_COMMENTS.match(text)
     start = comments.end() if comments else 0
-    body = text[start:]
-    if body.count("\n") <= _LONG:
+    top = _LONG_ENOUGH.match(text, start)
+    if top is None:
         return None
-    first = body[: body.index("\n")]
-    separator = guess_separator([first])
-    head = split_table(text[:start] + first, separator)
-    delimiter = None if separator in " \t" and "\t\t" not in body else separator.strip(" ") or None
-    if not head.rows:
+    separator = guess_separator([top[2]])
+    delimiter = None if separator in " \t" else separator
+    width = len(split_line(top[2], separator))
+    if width in (2, 3) and request.meaning != "matrix":
+        head = split_table(text[: top.end(1)], separator)
+        body = text[top.start(2) if declares_edges(replace(head, comments=())) else start :]
+        if re.search(r"(?<![\d.])0\d", body[:10000].replace("e+0", "").replace("e-0", "")):
+            return None  # an id such as 007 keeps its spelling, which a number would lose
+        values = load_plain(body, delimiter, np.int64)
+        values = load_plain(body, delimiter) if values is None else values
+        return None if values is None or values.shape[1] != width else plain_edges(values, head)
+    head = split_table(text[:start], separator)
+    if request.meaning == "edges" or (request.meaning is None and declares_edges(head)):
         return None
-    if len(head.rows[0]) in (2, 3) and meaning != "matrix":
-        # An id such as 007 keeps its spelling, which an integer would lose.
-        values = None if re.search(r"[\s,;|]0[0-9]", body[:10000]) else load_plain(body, delimiter, np.int64)
-        return None if values is None or len(values) <= _LONG else plain_edges(values, head)
-    if meaning == "edges" or (meaning is None and declares_edges(head)):
-        return None
-    values = load_plain(body, delimiter)
-    if values is None or values.shape[1] != len(head.rows[0]) or not request.fits(*values.shape):
+    values = load_plain(text[start:], delimiter)
+    if values is None or values.shape[1] != width or not request.fits(*values.shape):
         return None
     return Source(dense_matrix(values), head.format, warnings=doubts(values))

@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from typing import IO, TypeAlias
 
 from robustmcp.errors import InputError
-from robustmcp.io.labels import printable
+from robustmcp.io.labels import printable, tidy
 from robustmcp.io.limits import check_bytes
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -105,13 +105,15 @@ def decode(data: bytes) -> tuple[str, bool]:
             raise InputError(f"its {encoding.upper()} text is damaged or cut short: save it again.") from None
     else:
         text, guessed = _decode_narrow(data)
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")  # joined files have marks inside; DOS ends with Ctrl-Z
+    text = tidy(text).rstrip("\x1a\0")  # DOS ends a file with Ctrl-Z
     if "\0" in text:
         raise InputError("this is binary data in no known format: save it as text, .mat, .npy or .xlsx.")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\n" not in text.rstrip("\n"):
         text = re.sub("[\x85\u2028\u2029]", "\n", text)
+    if "```" in text[:1000]:  # the fence around a block that was copied from Markdown
+        text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)
     return text, guessed
 
 

@@ -51,7 +51,9 @@ def choose_matrix(variables: Variables, request: Request, format: str) -> Source
         return Source(matrix, format, name, row_names, column_names, warnings=warnings)
     leaf = name[len(scope) :]
     E = _mass_matrix(variables, siblings, leaf, n, warnings)
-    B, C = (_own_matrix(variables, _partner(siblings, leaf, role), axis, n) for axis, role in enumerate("BC"))
+    B, C = (
+        _own_matrix(variables, _partner(variables, siblings, leaf, role), axis, n) for axis, role in enumerate("BC")
+    )
     discrete = any(_is_sample_time(by_role.get(role)) for role in ("ts", "dt", "tsam"))
     return Source(matrix, format, name, names, None, E, B, C, discrete, warnings)
 
@@ -136,11 +138,11 @@ def _only_candidate(variables: Variables, request: Request, warnings: list[str])
     raise InputError(f"{missing}, nor any other matrix of numbers.")
 
 
-def _partner(siblings: dict[str, str], leaf: str, role: str) -> str | None:
+def _partner(variables: Variables, siblings: dict[str, str], leaf: str, role: str) -> str | None:
     """The variable that is to `role` what `leaf` is to A, as ``E_2`` goes with ``A_2`` and ``sys_E`` with ``sys_A``."""
     spellings = [letter + leaf[1:] for letter in (role, role.lower()) if leaf[:1] in ("A", "a")]
     spellings += [leaf[:-1] + letter for letter in (role, role.lower()) if leaf.endswith(("A", "_a"))]
-    if "A" not in siblings and "a" not in siblings:
+    if "A" not in siblings and _size(variables.get(siblings.get("a", ""))) <= 1:  # no other matrix has a better claim
         spellings.append(role)
     return next((siblings[name] for name in spellings if name in siblings and name != leaf), None)
 
@@ -148,7 +150,7 @@ def _partner(siblings: dict[str, str], leaf: str, role: str) -> str | None:
 def _mass_matrix(
     variables: Variables, siblings: dict[str, str], leaf: str, n: int, warnings: list[str]
 ) -> Matrix | None:
-    name = _partner(siblings, leaf, "E")
+    name = _partner(variables, siblings, leaf, "E")
     if name is not None:
         value = variables[name]
         capital = "E" in name.rpartition(".")[2]

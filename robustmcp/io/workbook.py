@@ -7,12 +7,12 @@ from dataclasses import replace
 from typing import Any
 
 from robustmcp.errors import InputError
-from robustmcp.io.binary import damage_reported, open_archive
 from robustmcp.io.cells import Table, filled_width, split_table
 from robustmcp.io.edges import declares_edges
 from robustmcp.io.grid import read_grid
 from robustmcp.io.labels import listed, quoted
 from robustmcp.io.limits import check_shape
+from robustmcp.io.signatures import damage_reported, open_archive
 from robustmcp.io.source import Graph, Request, Source
 from robustmcp.io.tables import read_table
 from robustmcp.io.variables import Unusable, Variables, choose_matrix
@@ -21,11 +21,11 @@ _MAX_ROWS = 2**20
 """Excel's own limit. A damaged row number would otherwise be reached through that many empty rows."""
 
 
-def read_workbook(data: bytes, request: Request, meaning: str | None) -> Source | Graph:
+def read_workbook(data: bytes, request: Request) -> Source | Graph:
     """The matrix or network on one sheet. Sheets are named like variables: A, with E, B and C beside it."""
     sheets = read_sheets(data)
     name = _choose(sheets, request)
-    found = read_table(sheets[name], replace(request, var=None), meaning)
+    found = read_table(sheets[name], replace(request, var=None))
     if isinstance(found, Graph) or request.name != "A" or len(sheets) == 1:
         return found
     variables: Variables = {name: found.matrix}

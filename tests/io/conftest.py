@@ -1,0 +1,37 @@
+import pytest
+
+from robustmcp.errors import InputError
+from robustmcp.io import read_system
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Write text or bytes to a file and give its path."""
+
+    def save(content, name="sample.txt"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return save
+
+
+@pytest.fixture
+def load(save):
+    """Read text or bytes as a system."""
+    return lambda content, name="sample.txt", **options: read_system(save(content, name), **options)
+
+
+@pytest.fixture
+def refusal(load):
+    """The one-line message with which text or bytes are refused."""
+
+    def refusal(content, name="sample.txt", **options):
+        with pytest.raises(InputError) as caught:
+            load(content, name, **options)
+        message = str(caught.value)
+        assert name in message
+        assert message.isprintable()
+        return message
+
+    return refusal

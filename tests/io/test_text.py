@@ -1,0 +1,63 @@
+import bz2
+import gzip
+import io
+import lzma
+import subprocess
+import sys
+
+import pytest
+
+from robustmcp.errors import InputError, SizeLimitError
+from robustmcp.io import limits, printable, read_system
+from robustmcp.io.labels import distinct
+from robustmcp.io.text import read_text
+
+TEXT = "débit,2\n3,4\n"
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r", "\r\r\n"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_encodings_and_line_ends(save, encoding, end):
+    assert read_text(save(TEXT.replace("\n", end).encode(encoding))) == TEXT
+
+
+@pytest.mark.parametrize("library", [gzip, bz2, lzma])
+def test_compression(save, library, monkeypatch):
+    packed = library.compress(TEXT.encode())
+    assert read_text(save(packed)) == TEXT
+    with pytest.raises(InputError, match="cut short"):
+        read_text(save(packed[:-9]))
+    monkeypatch.setattr(limits, "MAX_BYTES", 10_000)
+    with pytest.raises(SizeLimitError, match="size limit"):
+        read_text(save(library.compress(b"0" * 10_001)))
+
+
+def test_what_looks_alike_reads_alike(save):
+    assert read_text(save("```csv\nde\u0301bit\xa0a\u200b\n```")).strip() == "débit a"
+
+
+def test_standard_input(monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO("1 2\r\n-3 4\r\n".encode("utf-16"))))
+    assert read_system("-").A.toarray().tolist() == [[1, 2], [-3, 4]]
+
+
+def test_unreadable_paths(tmp_path, save):
+    for path, cause in [(tmp_path / "none", "no such file"), (tmp_path, "folder"), (save(b"\1\0\0\7"), "binary")]:
+        with pytest.raises(InputError, match=cause):
+            read_text(path)
+
+
+def test_a_guessed_code_page_is_reported_only_if_labels_depend_on_it(load):
+    assert "Windows-1252" in load("débit,b\n1,2\n3,4".encode("cp1252")).warnings[0]
+    assert load("# débit\n1,-2\n3,4".encode("cp1252")).warnings == ()
+
+
+def test_labels():
+    assert printable("a\x1b[2J\u202e\n é") == r"a\x1b[2J\u202e\n é"
+    assert distinct(["a", "a", "a#2", "", "a"]) == ("a", "a#3", "a#2", "x4", "a#4")
+
+
+def test_a_table_needs_no_heavy_library(save):
+    code = "import sys, robustmcp.io as io; io.read_system(sys.argv[1]); print(*sys.modules)"
+    run = subprocess.run([sys.executable, "-c", code, save("1,2\n3,4")], capture_output=True, text=True, check=True)
+    assert not {"scipy.io", "h5py", "openpyxl", "pandas", "networkx"} & set(run.stdout.split())
