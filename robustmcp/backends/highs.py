@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robustmcp.backends.program import Observer, Program, Solution, Vector
+from robustmcp.backends.program import Observer, Program, Solution, Trial, Vector
 from robustmcp.backends.silence import muted_printf
 from robustmcp.backends.watch import run_watched
 from robustmcp.deadline import Deadline
@@ -88,6 +89,7 @@ class HighsSession:
         integer: ArrayLike = False,
         start: ArrayLike | None = None,
         observer: Observer | None = None,
+        trial: Trial | None = None,
     ) -> Solution:
         """Solve the LP, or with `integer` (one flag, or one per variable) the MILP, from the point `start` if given."""
         if deadline.expired():
@@ -103,7 +105,7 @@ class HighsSession:
             highs.setSolution(int(known.sum()), self._all[known], values[known])
         # An LP's limit counts from the first solve of this object, and a MILP's from the start of this one.
         highs.setOptionValue("time_limit", deadline.remaining() + (0.0 if wanted.any() else highs.getRunTime()))
-        self._run(deadline, observer)
+        self._run(deadline, observer, trial)
         return self._outcome()
 
     def _per_variable(self, values: ArrayLike) -> Vector:
@@ -118,17 +120,19 @@ class HighsSession:
         if status == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused the model: look for coefficients that are huge or not finite.")
 
-    def _run(self, deadline: Deadline, observer: Observer | None) -> None:
-        highs, cancelled = self._highs, []
+    def _run(self, deadline: Deadline, observer: Observer | None, trial: Trial | None) -> None:
+        highs, cancelled = self._highs, threading.Event()
         self._latest = Solution()
 
         def on_simplex(event: Any) -> None:
-            event.interrupt(bool(cancelled))
+            event.interrupt(cancelled.is_set())
 
         def on_node(event: Any) -> None:
             bound = event.data_out.mip_dual_bound / self._scale
             self._latest = replace(self._latest, bound=bound, ticks=self._latest.ticks + 1)
-            event.interrupt(bool(cancelled))
+            if trial and event.data_out.mip_node_count >= trial.nodes and bound < trial.bound:
+                cancelled.set()
+            event.interrupt(cancelled.is_set())
 
         def on_solution(event: Any) -> None:
             x = self._rounded(event.data_out.mip_solution)
@@ -140,6 +144,10 @@ class HighsSession:
             # HiGHS keeps a pool of workers for each thread that has called it.
             highspy.Highs.resetGlobalScheduler(True)
 
+        def poll() -> None:
+            if observer:
+                observer(self._latest)
+
         hooks = [
             (highs.cbSimplexInterrupt, on_simplex),
             (highs.cbIpmInterrupt, on_simplex),
@@ -149,9 +157,7 @@ class HighsSession:
         for hook, function in hooks:
             hook.subscribe(function)
         try:
-            run_watched(
-                work, lambda: cancelled.append(1), deadline, lambda: observer and observer(self._latest) or None
-            )
+            run_watched(work, cancelled.set, deadline, poll)
         finally:
             for hook, function in hooks:
                 hook.unsubscribe(function)
@@ -193,8 +199,9 @@ def solve_program(
     deadline: Deadline,
     start: Vector | None = None,
     observer: Observer | None = None,
+    trial: Trial | None = None,
 ) -> Solution:
     """Solve `program` in this process. NaN in `start` stands for a value that is not known."""
     session = HighsSession(program.cost, program.upper, settings, program.lower)
     session._add(program.starts, program.columns, program.values, program.row_lower, program.row_upper)
-    return session.solve(deadline, program.integer, start, observer)
+    return session.solve(deadline, program.integer, start, observer, trial)

@@ -85,9 +85,9 @@ def _backend(
         from robustmcp.backends import cpsat
 
         return cpsat.solve_program
-    from robustmcp.backends import highs
+    from robustmcp.backends import isolated
 
-    return highs.solve_program
+    return isolated.solve_program
 
 
 def model_format(path: str | os.PathLike[str]) -> str:

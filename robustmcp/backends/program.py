@@ -53,5 +53,13 @@ class Solution:
     ticks: int = 0
 
 
+@dataclass(frozen=True)
+class Trial:
+    """HiGHS gives up if after `nodes` nodes its lower bound is still below `bound`."""
+
+    nodes: int
+    bound: float
+
+
 Observer = Callable[[Solution], None]
 """Told of a solver's progress, on the thread that started the solve."""

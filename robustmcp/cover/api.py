@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from robustmcp import backends
+from robustmcp.cover.alternatives import enumerate_optima
 from robustmcp.cover.arguments import as_problem, as_start
 from robustmcp.cover.engine import solve_problem
+from robustmcp.cover.problem import Counts
 from robustmcp.cover.result import CoverResult
 from robustmcp.deadline import Deadline
 from robustmcp.errors import InputError, Interrupted
@@ -88,6 +90,35 @@ def solve_cover(
     if deadline.interrupted:
         raise Interrupted(result)
     return result
+
+
+def optimal_covers(
+    incidence: Any,
+    demand: ArrayLike = 1,
+    cost: ArrayLike | None = None,
+    max_copies: ArrayLike | None = None,
+    *,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    threads: int | None = None,
+    seed: int | None = None,
+    config: Config = None,
+) -> Iterator[Counts]:
+    """Every optimal ``x`` once, each computed when it is asked for. The arguments are those of `solve_cover`.
+
+    Covers that hold a needless copy of a free set are left out. `time_limit` applies to each step. A step that exceeds
+    it raises TimeoutError, so an iterator that ends has given them all.
+
+    Examples
+    --------
+    >>> sorted(x.tolist() for x in optimal_covers([{0, 1}, {1, 2}, {0, 2}]))
+    [[0, 1, 1], [1, 0, 1], [1, 1, 0]]
+    """
+    check_solver(solver)
+    if solver == "greedy":
+        raise InputError("The solver greedy proves nothing: use auto, highs or cpsat.")
+    settings = resolve_settings(config, time_limit=time_limit, threads=threads, seed=seed)
+    return enumerate_optima(as_problem(incidence, demand, cost, max_copies), solver, settings)
 
 
 def cover_model(

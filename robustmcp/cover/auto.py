@@ -1,48 +1,163 @@
-"""The fast path: presolve, then a search of each independent part."""
+"""The fast path: presolve, then for each independent part the method that suits its shape."""
 
 from __future__ import annotations
 
-from contextlib import closing
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import dataclass
 
+import numpy as np
+
+from robustmcp.backends.isolated import solve_program
+from robustmcp.backends.program import Solution
+from robustmcp.cover.board import Board, Part, Proven
 from robustmcp.cover.bounds import packing_bound
-from robustmcp.cover.kernels.runtime import Warmup
+from robustmcp.cover.kernels.runtime import Warmup, is_loaded
+from robustmcp.cover.kernels.tree import cutoff_for
 from robustmcp.cover.lanes import Lanes
 from robustmcp.cover.ledger import Ledger
-from robustmcp.cover.presolve import independent_parts, presolve
-from robustmcp.cover.search import Search
+from robustmcp.cover.presolve import Reduction, presolve
+from robustmcp.cover.problem import CoverProblem
+from robustmcp.cover.rival import Rival, as_program, findings
+from robustmcp.cover.search import MILLISECOND, Search
+from robustmcp.cover.walker import Walker
 from robustmcp.deadline import Deadline
 from robustmcp.settings import Settings
 
+_FIRST_TURN = 50 * MILLISECOND
+_LONGEST_BASIS = 1000
+_LARGEST_TABLE = 6_000_000
+_LARGEST_EXACT_COST = 1e9  # beyond this the tolerances of HiGHS can hide a difference of 1
+
 
 def solve_auto(ledger: Ledger, settings: Settings, deadline: Deadline, warmup: Warmup) -> None:
-    problem, whole = ledger.scaled, ledger.units.whole
-    m, n = problem.shape
-    dominance = n <= 2 * m or problem.cost.min() == problem.cost.max()
-    if dominance:
+    """Improve the ledger's cover and bound until they meet. Raises OutOfTime at the deadline."""
+    problem, (m, n) = ledger.scaled, ledger.scaled.shape
+    if ledger.proven or ledger.x is None:
+        return
+    # Among many sets of different costs, reduced costs remove more than dominance does, and sooner.
+    combinatorial = n <= 2 * m or problem.cost.min() == problem.cost.max()
+    if combinatorial:
         ledger.post(bound=packing_bound(problem))
-    if ledger.proven:
-        return
-    reduction, x = presolve(problem, ledger.x, deadline, dominance)
-    offset = problem.price(reduction.base)
-    if len(x) == 0:
-        ledger.post(reduction.base, offset)
-        return
-    with closing(Lanes(settings.threads)) as lanes:
-        for sets, part in independent_parts(reduction.problem):
-            search = Search(part, x[sets], whole, settings.seed, max(2, settings.threads), lanes)
-            value = bound = None
-            for _ in search.rounds():
-                if (value, bound) != (search.value, search.bound):
-                    x[sets] = search.x
-                    ledger.post(reduction.restore(x) if value != search.value else None, offset + search.bound)
-                    value, bound = search.value, search.bound
-                if ledger.proven:
-                    return
-                if search.finished:
-                    break
+        if ledger.proven:
+            return
+    with suppress(Proven), closing(Lanes(settings.threads)) as lanes:
+        board = Board(ledger, *presolve(problem, ledger.x, deadline, dominance=combinatorial))
+        try:
+            for part in board.parts:
                 deadline.check()
-                warmup.load_if_due()
-                if warmup.compilation_is_due():
-                    warmup.compile(lambda _: None)
-            offset += search.value
-        ledger.post(bound=offset)
+                if combinatorial and part.problem is not problem:
+                    board.update(part, bound=packing_bound(part.problem))
+            _Solver(board, settings, deadline, warmup, lanes).solve()
+        finally:
+            board.close()
+
+
+def _suits_highs(problem: CoverProblem) -> bool:
+    """Whether the dense basis would be too large, or the demands are of the kind that cuts deal with best."""
+    m, n = problem.shape
+    if min(m, n) > _LONGEST_BASIS or m * min(m, n) > _LARGEST_TABLE:
+        return True
+    return min(m, n) > 200 and problem.demand.max() > 4 * problem.caps.max()
+
+
+class _Compiled(Exception):
+    """Ends the solve that only filled the wait for the compiler."""
+
+
+@dataclass(frozen=True)
+class _Solver:
+    board: Board
+    settings: Settings
+    deadline: Deadline
+    warmup: Warmup
+    lanes: Lanes
+
+    def solve(self) -> None:
+        """Each part has a short turn first, so that a hard one does not leave the others with their greedy covers."""
+        unfinished: list[tuple[Part, Search | None]] = []
+        for part in filter(self.board.is_open, self.board.parts):
+            search = None
+            if not _suits_highs(part.problem):
+                width = max(2, self.settings.threads)  # one thread runs two lanes in turn, and finds the same cover
+                search = Search(part.problem, part.x, self.board.whole, self.settings.seed, width, self.lanes)
+                while self.board.is_open(part) and search.work < _FIRST_TURN:
+                    self._step(part, search)
+            if self.board.is_open(part):
+                unfinished.append((part, search))
+        for part, search in unfinished:
+            if search:
+                self._finish(part, search)
+            else:
+                self._leave_to_highs(part)
+
+    def _step(self, part: Part, search: Search) -> None:
+        self.deadline.check()
+        self.warmup.load_if_due()
+        if self.warmup.compilation_is_due():
+            self.warmup.compile(lambda compiled: self._bridge(part, compiled))
+        search.step()
+        self.board.update(part, search.x, search.value if search.finished else search.bound)
+
+    def _finish(self, part: Part, search: Search) -> None:
+        while self.board.is_open(part) and not (search.is_stalling() and part.value < _LARGEST_EXACT_COST):
+            self._step(part, search)
+        if self.board.is_open(part):
+            self._race(part, search)
+
+    def _race(self, part: Part, search: Search) -> None:
+        rival = Rival(search, self.settings)
+        with rival.running():
+            try:
+                while self.board.is_open(part) and not rival.has_won():
+                    self.lanes.lend(rival.busy)
+                    self._step(part, search)
+                    x, bound = rival.findings()
+                    part.keep_in_reserve(x)
+                    self.board.update(part, bound=bound)
+            except Proven:
+                self.board.overrule(part, rival.winner(self.deadline))
+                raise
+            self.lanes.lend(False)
+            self.board.overrule(part, rival.winner(self.deadline))
+            self.board.update(part, bound=part.value)
+
+    def _bridge(self, part: Part, compiled: Callable[[], bool]) -> None:
+        """Let HiGHS work while the kernels compile, in case the time runs out first."""
+        bound = 0.0
+
+        def observe(solution: Solution) -> None:
+            nonlocal bound
+            x, bound = findings(solution, self.board.whole)
+            part.keep_in_reserve(x)
+            if compiled():
+                raise _Compiled
+
+        with suppress(_Compiled):
+            observe(solve_program(as_program(part.problem), self.settings, self.deadline, part.x.astype(float), observe))
+        if part.value < _LARGEST_EXACT_COST:
+            part.reserve_bound = bound
+
+    def _leave_to_highs(self, part: Part) -> None:
+        """A local search uses the time that HiGHS leaves this thread, in case there is no proof."""
+        walker: Walker | None = None
+        n, whole = len(part.x), self.board.whole
+
+        def record(solution: Solution) -> None:
+            x, bound = findings(solution, whole)
+            self.board.update(part, x if x is not None and part.problem.price(x) < part.value else None, bound)
+
+        def observe(solution: Solution) -> None:
+            nonlocal walker
+            record(solution)
+            if self.warmup.seconds() < 1 or self.settings.threads == 1:
+                return
+            self.warmup.load_if_due()
+            if is_loaded():
+                everything = Reduction(part.problem, np.arange(n), np.zeros(n, dtype=np.int64))
+                walker = walker or Walker(everything, 0.0, part.x, whole, np.random.default_rng(self.settings.seed))
+                walker.task(cutoff_for(part.best_value(), whole), part.bound, 100 * MILLISECOND)()
+                for x in walker.collect():
+                    part.keep_in_reserve(x)
+
+        record(solve_program(as_program(part.problem), self.settings, self.deadline, part.x.astype(float), observe))

@@ -6,6 +6,8 @@ import numpy as np
 
 from robustmcp.cover.problem import CoverProblem
 
+_MOST_ELEMENTS = 100_000
+
 
 def packing_bound(problem: CoverProblem) -> float:
     """Elements that share no set are paid for separately, each at least at the price of its cheapest set."""
@@ -15,7 +17,7 @@ def packing_bound(problem: CoverProblem) -> float:
         return 0.0
     worth = np.minimum.reduceat(problem.cost[members], starts[rows]) * problem.demand[rows]
     free, total = np.ones(problem.shape[1], dtype=bool), 0.0
-    for k in np.argsort(-worth / problem.element_sizes[rows], kind="stable").tolist():
+    for k in np.argsort(-worth / problem.element_sizes[rows], kind="stable")[:_MOST_ELEMENTS].tolist():
         sets = members[starts[rows[k]] : starts[rows[k] + 1]]
         if free[sets[0]] and free[sets].all():
             free[sets] = False

@@ -20,16 +20,25 @@ class Units:
     unit: float
     whole: bool
 
-    def lift(self, bound: float, doubt: float = 1e-12) -> float:
-        """A bound in the caller's costs, known to within the fraction `doubt`, as a valid one in these units."""
-        if not bound > 0 or math.isinf(bound):
-            return 0.0
-        bound /= self.unit
-        return float(math.ceil(bound - min(doubt * bound, 0.5))) if self.whole else bound
+    def lift(self, bound: float) -> float:
+        """A bound in the caller's costs as one in these units."""
+        return _rounded_up(bound / self.unit, 1e-12, self.whole)
 
     def meets(self, bound: float, value: float) -> bool:
         """Whether `bound` proves that no cover is better than one of cost `value`, both in these units."""
         return bound > value - 1 if self.whole else bound >= value * (1 - REAL_GAP)
+
+
+def solver_bound(bound: float, whole: bool) -> float:
+    """What can be relied on in the bound of a solver that has not finished."""
+    return _rounded_up(bound if whole else bound * (1 - 1e-6), 1e-6, whole)
+
+
+def _rounded_up(bound: float, doubt: float, whole: bool) -> float:
+    """`bound` may be too high by the fraction `doubt`, but by less than a half."""
+    if not 0 < bound < math.inf:
+        return 0.0
+    return float(math.ceil(bound - min(doubt * bound, 0.5))) if whole else bound
 
 
 def units_of(problem: CoverProblem) -> Units:

@@ -16,12 +16,12 @@ from robustmcp.cover.kernels.runtime import Warmup, warming_up
 from robustmcp.cover.ledger import Callback, Ledger
 from robustmcp.cover.problem import Counts, CoverProblem
 from robustmcp.cover.result import CoverResult
+from robustmcp.cover.rival import findings
 from robustmcp.deadline import Deadline, OutOfTime
 from robustmcp.settings import Settings
 from robustmcp.status import Status
 
 _GREEDY_GRACE = 0.3
-_SOLVER_DOUBT = 1e-6
 
 
 def solve_problem(
@@ -96,12 +96,8 @@ def _send_model(ledger: Ledger, solver: str, settings: Settings, deadline: Deadl
         variable.set_value(copies, skip_validation=True)
 
     def observe(progress: Solution) -> None:
-        ledger.post(None if progress.x is None else progress.x.astype(np.int64), _lifted(ledger, progress.bound))
+        ledger.post(*findings(progress, ledger.units.whole))
 
     outcome = solve_model(model, solver, settings, deadline, observe)
-    x = np.array([variable.value for variable in model.x.values()], dtype=np.int64)
-    ledger.post(x, ledger.scaled.price(x) if outcome.status == Status.OPTIMAL else _lifted(ledger, outcome.bound))
-
-
-def _lifted(ledger: Ledger, bound: float) -> float:
-    return ledger.units.lift(bound * ledger.units.unit, _SOLVER_DOUBT)
+    x = np.array([variable.value for variable in model.x.values()], dtype=float)
+    observe(Solution(outcome.status, x, outcome.objective, outcome.bound))

@@ -11,15 +11,15 @@ from numpy.typing import NDArray
 
 from robustmcp.cover.kernels import simplex, tree
 from robustmcp.cover.kernels.runtime import fastest
-from robustmcp.cover.kernels.tree import ACTIVE, BEST, BOUND, BRANCH, CUTOFF, OPEN, PATIENCE, SAVE, SHARE
+from robustmcp.cover.kernels.tree import ACTIVE, BEST, BOUND, BRANCH, CUTOFF, OPEN, PATIENCE, SAVED, SHARE
 from robustmcp.cover.lanes import Task
 from robustmcp.cover.presolve import Reduction
 from robustmcp.cover.problem import Counts, CoverProblem
 
-_SHELF_BYTES = 2**25
-_NODE_BYTES = 2**26
-_MOST_SAVES = 24
-_MOST_NODES = 4000
+_SHELF_BYTES = 2**27
+_MOST_SAVES = 1000
+_DEPTH = 40
+_HANDOVER = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class _Worker:
         saves = _SHELF_BYTES // (lp.table.nbytes + lp.reals.nbytes + lp.ints.nbytes)
         self.shelf = simplex.new_shelf(lp, 1 + max(1, min(_MOST_SAVES, saves)))
         self.tree = tree.new_tree(len(lp.cost), whole, 64)
-        self.tree.counters[PATIENCE] = min(_MOST_NODES, _NODE_BYTES // (8 * len(lp.cost)))
+        self.tree.counters[PATIENCE] = len(self.shelf.tight) - _DEPTH
 
     @property
     def slots(self) -> Counts:
@@ -67,8 +67,9 @@ class _Worker:
         if old.counters[OPEN] + count > len(old.order):
             size = 2 * (len(old.order) + count)
             boxes, facts = np.empty((size, *old.boxes.shape[1:]), np.int32), np.empty((size, tree.FACTS))
-            boxes[: old.counters[OPEN]], facts[: old.counters[OPEN]] = old.boxes[self.slots], old.facts[self.slots]
-            self.tree = old._replace(order=np.arange(size), boxes=boxes, facts=facts)
+            boxes[: len(old.order)], facts[: len(old.order)] = old.boxes, old.facts
+            order = np.concatenate([old.order, np.arange(len(old.order), size)])
+            self.tree = old._replace(order=order, boxes=boxes, facts=facts)
 
     def give(self, nodes: Nodes) -> None:
         self.make_room(len(nodes.facts))
@@ -76,7 +77,7 @@ class _Worker:
         self.tree.counters[OPEN] += len(nodes.facts)
         slots = self.slots[first:]
         self.tree.boxes[slots], self.tree.facts[slots] = nodes.boxes, nodes.facts
-        self.tree.facts[slots, SAVE] = -1
+        self.tree.facts[slots, SAVED] = 0
 
     def take(self, chosen: NDArray[np.bool_]) -> Nodes:
         slots = self.slots
@@ -84,6 +85,17 @@ class _Worker:
         slots[:] = np.concatenate([slots[~chosen], taken])
         self.tree.counters[OPEN] -= len(taken)
         return Nodes(self.tree.boxes[taken], self.tree.facts[taken])
+
+    def hand_over(self, other: _Worker) -> None:
+        """Give `other` every second one of the oldest nodes, with their saved bases."""
+        places = np.arange(len(self.slots))
+        chosen = (places % 2 == 0) & (places < 2 * _HANDOVER)
+        sources, first = self.slots[chosen], len(other.slots)
+        other.give(self.take(chosen))
+        for source, target in zip(sources, other.slots[first:], strict=True):
+            if self.tree.facts[source, SAVED] and target < len(other.shelf.tight) - 1:
+                simplex.transfer(self.shelf, source, other.shelf, target)
+                other.tree.facts[target, SAVED] = 1
 
     def take_all(self) -> Nodes:
         if self.tree.counters[ACTIVE]:
@@ -139,26 +151,23 @@ class Forest:
         first = self._workers[0]
         while len(self._workers) < min(count, first.load):
             self._workers.append(_Worker(simplex.duplicate(first.lp), self._whole))
-        for resting in self._workers[count:]:
-            if resting.load:
-                first.give(resting.take_all())
-        workers = self._workers[:count]
-        for worker in workers:
-            worker.tree.goal[:] = math.inf, cutoff - self._offset
+        for worker in self._workers:
+            worker.tree.goal[:2] = math.inf, cutoff - self._offset
             worker.tree.gains[:], worker.tree.trials[:] = self._gains, self._trials
-        self._balance(workers)
-        return [partial(worker.run, work) for worker in workers if worker.load]
+        self._balance(self._workers)
+        self._workers.sort(key=lambda worker: worker.lp.counters[simplex.WORK])  # they rest in turn
+        return [partial(worker.run, work) for worker in self._workers if worker.load][:count]
 
     @staticmethod
     def _balance(workers: list[_Worker]) -> None:
-        """A worker that is running dry gets every other node of the one with the largest share of the tree."""
+        """A worker that is running dry gets nodes from the one with the largest share of the tree."""
         if len(workers) < 2:
             return
         shares = [float(worker.facts()[:, SHARE].sum()) for worker in workers]
         for k, worker in enumerate(workers):
             rich = int(np.argmax(shares))
             if rich != k and workers[rich].load > 1 and (worker.load < 4 or shares[k] < shares[rich] / 16):
-                worker.give(workers[rich].take(np.arange(len(workers[rich].slots)) % 2 == 0))
+                workers[rich].hand_over(worker)
                 shares[k] = shares[rich] = shares[rich] / 2
 
     def collect(self) -> list[Counts]:

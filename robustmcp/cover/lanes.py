@@ -16,20 +16,24 @@ class Lanes:
     """
 
     def __init__(self, threads: int) -> None:
-        self._most = threads - 1
+        self._most = self._usable = threads - 1
         self._threads: list[threading.Thread] = []
         self._tasks: SimpleQueue[Task | None] = SimpleQueue()
         self._ends: SimpleQueue[BaseException | None] = SimpleQueue()
 
+    def lend(self, lent: bool) -> None:
+        """Leave one core to another process, or take it back."""
+        self._usable = max(0, self._most - lent)
+
     def run(self, tasks: Sequence[Task], together: bool) -> None:
         """Run all `tasks`, which share no state; the first of them on this thread."""
-        sent = tasks[1:] if together and self._most else []
-        while len(self._threads) < min(len(sent), self._most):
+        sent = tasks[1 : 1 + self._usable] if together else []
+        while len(self._threads) < len(sent):
             self._threads.append(threading.Thread(target=self._serve, name="robustmcp-lane", daemon=True))
             self._threads[-1].start()
         for task in sent:
             self._tasks.put(task)
-        for task in tasks[: len(tasks) - len(sent)]:
+        for task in [*tasks[:1], *tasks[1 + len(sent) :]]:
             task()
         for _ in sent:
             if error := self._ends.get():

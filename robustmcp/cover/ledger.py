@@ -38,14 +38,14 @@ class Ledger:
     def proven(self) -> bool:
         return self.x is not None and self.units.meets(self.bound, self.value)
 
-    def post(self, x: Counts | None = None, bound: float = 0.0) -> None:
+    def post(self, x: Counts | None = None, bound: float = 0.0, *, replace_equal: bool = False) -> None:
         """Record a cover, a bound or both, and tell the callback if either is an improvement."""
         news = bound > self.bound and not self.proven
         self.bound = max(self.bound, bound)
-        if x is not None and (value := self.scaled.price(x)) < self.value:
+        if x is not None and ((value := self.scaled.price(x)) < self.value or (replace_equal and value == self.value)):
             if not self.problem.accepts(x):
                 raise SolverError("A solver returned a cover that misses a demand or breaks a cap.")
-            self.x, self.value, news = x.copy(), value, True
+            self.x, self.value, news = x.copy(), value, news or value < self.value
         if news and self._callback and self.x is not None and self._callback(self.result()):
             self._callback = None
             self._deadline.stop()

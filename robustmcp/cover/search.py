@@ -25,26 +25,30 @@ import os
 MILLISECOND = 10**6
 _SHORTEST_ROUND = MILLISECOND // 4
 _LONGEST_ROUND = 20 * MILLISECOND
+_PATIENCE = 200 * MILLISECOND
+_HOPELESS = 20_000 * MILLISECOND
 _WALK_SETS_PER_ELEMENT = float(os.environ.get("WS", 3))
 _WALK_SHARE = float(os.environ.get("WH", 0.1))
-DEBUG = os.environ.get("DBG")
+DEBUG = os.environ.get("CDBG")
 
 
 class Search:
-    """The best cover `x`, its cost `value` and a lower `bound`, all improved by iterating over `rounds`."""
+    """The best cover `x`, its cost `value` and a lower `bound`, all improved by `step`."""
 
     def __init__(self, problem: CoverProblem, x: Counts, whole: bool, seed: int, width: int, lanes: Lanes) -> None:
         self.problem, self.x, self.value, self.bound = problem, x, problem.price(x), 0.0
         self.work = 0
         self.found_at = 0
-        self._whole, self._width, self._lanes = whole, width, lanes
+        self.whole, self._width, self._lanes = whole, width, lanes
         self._rng = np.random.default_rng(seed)
         self._prices = np.zeros(len(x))
-        self._root_bound = 0.0
+        self._root_bound = self.tree_bound = 0.0
+        self._open_share = 1.0
+        self._rounds = self._all_rounds()
 
     @property
     def cutoff(self) -> float:
-        return cutoff_for(self.value, self._whole)
+        return cutoff_for(self.value, self.whole)
 
     @property
     def finished(self) -> bool:
@@ -60,9 +64,22 @@ class Search:
 
     def raise_bound(self, bound: float) -> None:
         bound = min(bound, self.value)
-        self.bound = max(self.bound, float(math.ceil(bound)) if self._whole and bound > 0 else bound)
+        self.bound = max(self.bound, float(math.ceil(bound)) if self.whole and bound > 0 else bound)
 
-    def rounds(self) -> Iterator[None]:
+    def is_stalling(self) -> bool:
+        """Whether the share of the tree that is closed promises no end for a long time."""
+        return self.work > _PATIENCE and self.work > _HOPELESS * (1 - self._open_share)
+
+    def core_with_best(self) -> Reduction:
+        """The part of the problem that holds `x` and every better cover."""
+        lower, upper = self._box(self.value - self._root_bound)
+        return restrict(self.problem, np.minimum(lower, self.x), np.maximum(upper, self.x))
+
+    def step(self) -> None:
+        """One round. The search must not be `finished`."""
+        next(self._rounds)
+
+    def _all_rounds(self) -> Iterator[None]:
         yield from self._solve_root()
         if not self.finished:
             yield from self._branch()
@@ -72,7 +89,7 @@ class Search:
 
     def _solve_root(self) -> Iterator[None]:
         """Solve the LP for its bound and its prices, and round its point."""
-        lp, status = relaxation(self.problem, self._whole, self.value, self._rng), simplex.PAUSED
+        lp, status = relaxation(self.problem, self.whole, self.value, self._rng), simplex.PAUSED
         stalled = 1000 + 20 * sum(self.problem.shape)
         while status == simplex.PAUSED and lp.counters[simplex.PIVOTS] < stalled:
             status = fastest(simplex.optimise)(lp, self.cutoff, stalled, self.work + 2 * self._round_length())
@@ -110,7 +127,7 @@ class Search:
             prices = self._prices[core.sets]
             allowed = (prices <= np.partition(prices, most)[most]) | (residual_greedy(core.problem, core.project(self.x)) > 0)
             core = core.then(restrict(core.problem, 0 * core.problem.caps, core.problem.caps * allowed))
-        return Walker(core, offset, self.x, self._whole, self._rng)
+        return Walker(core, offset, self.x, self.whole, self._rng)
 
     def _branch(self) -> Iterator[None]:
         forest: Forest | None = None
@@ -122,7 +139,7 @@ class Search:
                     if (narrowed := self._core(lower, upper)) is None:
                         break
                     (core, offset), free, older = narrowed, still_free, forest
-                    forest = Forest(core, offset, relaxation(core.problem, self._whole, self.value, self._rng), self._whole)
+                    forest = Forest(core, offset, relaxation(core.problem, self.whole, self.value, self._rng), self.whole)
                     forest.inherit(older) if older else forest.plant(self._root_bound)
                     walker = self._walker(core, offset)
                     if DEBUG: print("core", core.problem.shape, self.work / 1e6)
@@ -142,8 +159,9 @@ class Search:
             if self.offer(forest.collect()):
                 improved = True
                 if DEBUG: print("tree", self.value, self.work / 1e6)
-            bound, self.open_share = forest.outlook()
-            self.raise_bound(bound)
+            self.tree_bound, self._open_share = forest.outlook()
+            self.raise_bound(self.tree_bound)
+            if DEBUG and self.work.bit_length() > (self.work - work).bit_length() > 24: print('at', self.work // 10**6, self.tree_bound, 'est', self.work / 1e6 / (1.0000001 - self._open_share), walked // 10**6, [(w.tree.counters.tolist(), w.lp.counters.tolist()) for w in forest._workers])
             yield
         if DEBUG and forest: print("end", self.work / 1e6, walked / 1e6, [(w.tree.counters[3], w.lp.counters) for w in forest._workers])
         yield

@@ -12,6 +12,8 @@ from scipy import sparse
 
 from robustmcp.errors import InputError, SizeLimitError
 from robustmcp.io.labels import quoted
+from robustmcp.io.market import read_market
+from robustmcp.io.source import Request
 from robustmcp.io.text import FilePath, naming, read_text
 from robustmcp.settings import unknown_name
 
@@ -191,4 +193,11 @@ def _pace(text: str) -> CoverFile:
 
 
 def _matrix_market(text: str) -> CoverFile:
-    raise NotImplementedError
+    """Rows are elements and columns are sets, all of unit cost."""
+    matrix = read_market(text, Request()).matrix.values
+    if (matrix.data != 1).any():
+        entries = matrix.tocoo()
+        k = int((entries.data != 1).argmax())
+        place = f"row {entries.row[k] + 1}, column {entries.col[k] + 1}"
+        raise InputError(f"{place} holds {entries.data[k]:g} in all, but a cover's matrix holds only 0 and 1.")
+    return CoverFile(matrix.astype(np.int32), np.ones(matrix.shape[1]), "mtx")

@@ -10,6 +10,7 @@ multipliers into a valid bound.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,14 +27,16 @@ from robustmcp.cover.kernels.vectors import (
     clear,
     copy,
     eliminate,
-    exceeding,
+    FEASIBLE,
+    breaches,
+    yields,
+    largest,
     line,
 )
 
 SOLVED, CUT_OFF, PAUSED, STUCK = range(4)
 TIGHT, WORK, PIVOTS = range(3)  # places in `counters`
-_FEASIBLE = 1e-7
-_PIVOT = 1e-7
+_LANE = 32  # vectors by position are padded to a multiple of this, so that their loops have no remainder
 _ZERO = 1e-11
 _ROUNDING = 2.0**-52
 
@@ -47,8 +50,8 @@ class Simplex(NamedTuple):
         The costs, each lowered a little at random so that ties do not stall the method.
     table
         ``table[t, p]`` is the change in the basic variable at position p per unit of surplus in row ``tight[t]``.
-    head, value, weight
-        By position: the basic variable, its value, and the squared norm of its row of the basis inverse.
+    head, value, weight, floor, ceiling
+        By position: the basic variable, its value, the squared norm of its row of the basis inverse, and its bounds.
     place
         By variable: its position if basic; -1 for a column that is not; ``-1 - t`` for the row ``tight[t]``.
     reduced, side
@@ -58,7 +61,7 @@ class Simplex(NamedTuple):
         One number: the nudged cost of the present point.
     reals, ints
         The storage behind all that a pivot changes, apart from `table` and the number of tight rows.
-    row, column, candidates
+    row, column, scores
         Scratch space.
     """
 
@@ -74,6 +77,8 @@ class Simplex(NamedTuple):
     objective: Reals
     value: Reals
     weight: Reals
+    floor: Reals
+    ceiling: Reals
     reduced: Reals
     side: Reals
     lower: Reals
@@ -84,22 +89,46 @@ class Simplex(NamedTuple):
     tight: Ints
     row: Reals
     column: Reals
-    candidates: NDArray[np.uint32]
+    scores: Reals
 
 
 def new_simplex(rows: Lines, columns: Lines, demand: Ints, cost: Reals, caps: Ints, nudges: Reals) -> Simplex:
     """At the basis of all surpluses. `nudges` is the fraction by which each cost is lowered."""
     m, n = len(demand), len(cost)
-    most = min(m, n) + 1
-    reals, ints = np.zeros(1 + 2 * m + 4 * n + 2 * most), np.zeros(2 * m + n + most, dtype=np.int64)
-    tolerance = 1e-3 * float(nudges.max() * cost.min())
+    most, width = min(m, n) + 1, -(-m // _LANE) * _LANE
+    reals = _aligned(-(-(4 * width + 4 * n + 2 * most + 1) // 8) * 8)
+    reals.fill(0.0)
+    value, weight, floor, ceiling, rest = _pieces(reals, width, width, width, width, len(reals))
+    reduced, side, lower, upper, objective = _pieces(rest, n + most, n + most, n, n, 1)
+    ints = np.zeros(2 * m + n + most, dtype=np.int64)
+    head, place, tight = _pieces(ints, m, n + m, most)
     lp = Simplex(
-        *(rows, columns, demand.astype(float), cost, cost * (1 - nudges), tolerance),
-        *(np.empty((most, m)), np.zeros(3, dtype=np.int64)),
-        *(reals, *_pieces(reals, 1, m, m, n + most, n + most, n, n)),
-        *(ints, *_pieces(ints, m, n + m, most)),
-        *(np.zeros(n + most), np.zeros(m), np.zeros(n + most + 1, dtype=np.uint32)),
-    )  # type: ignore[call-arg]
+        rows=rows,
+        columns=columns,
+        demand=demand.astype(float),
+        cost=cost,
+        nudged=cost * (1 - nudges),
+        tolerance=1e-3 * float(nudges.max() * cost.min()),
+        table=_aligned(most, width),
+        counters=np.zeros(3, dtype=np.int64),
+        reals=reals,
+        objective=objective,
+        value=value,
+        weight=weight,
+        floor=floor,
+        ceiling=ceiling,
+        reduced=reduced,
+        side=side,
+        lower=lower,
+        upper=upper,
+        ints=ints,
+        head=head,
+        place=place,
+        tight=tight,
+        row=np.zeros(n + most),
+        column=_aligned(width),
+        scores=np.zeros(n + most),
+    )
     lp.upper[:] = caps
     return lp
 
@@ -118,6 +147,14 @@ def point(lp: Simplex) -> Reals:
     return np.where(place >= 0, lp.value[place], np.where(side < 0, lp.upper, lp.lower))
 
 
+def _aligned(*shape: int) -> Reals:
+    """An empty array that starts on a cache line. Vectors that straddle two lines take twice as long."""
+    size = math.prod(shape)
+    storage = np.empty(size + 7)
+    start = -storage.__array_interface__["data"][0] % 64 // 8
+    return storage[start : start + size].reshape(shape)
+
+
 def _pieces(storage: NDArray, *lengths: int) -> list[NDArray]:
     pieces, start = [], 0
     for length in lengths:
@@ -134,7 +171,7 @@ def reset(lp: Simplex) -> None:
     lp.objective[0] = 0.0
     for i in range(m):
         lp.head[i], lp.place[n + i] = n + i, i
-        lp.value[i], lp.weight[i] = -lp.demand[i], 1.0
+        lp.value[i], lp.weight[i], lp.floor[i], lp.ceiling[i] = -lp.demand[i], 1.0, 0.0, np.inf
     for j in range(n):
         lp.place[j], lp.reduced[j] = -1, lp.nudged[j]
         lp.side[j] = 1.0 if lp.lower[j] < lp.upper[j] else 0.0
@@ -154,7 +191,7 @@ def level(lp: Simplex, j: int) -> float:
 @kernel
 def add_effect(lp: Simplex, j: int, amount: float, target: Reals) -> None:
     """Add to `target` how the basic variables respond when the non-basic column j grows by `amount`."""
-    m, n = len(lp.demand), len(lp.cost)
+    m, n = len(lp.column), len(lp.cost)
     for i in line(lp.columns, j):
         p = lp.place[n + int(i)]
         if p >= 0:
@@ -170,6 +207,7 @@ def set_bounds(lp: Simplex, j: int, lower: float, upper: float) -> None:
     old = level(lp, j)
     lp.lower[j], lp.upper[j] = lower, upper
     if lp.place[j] >= 0:
+        lp.floor[lp.place[j]], lp.ceiling[lp.place[j]] = lower, upper
         return
     lp.side[j] = 0.0 if lower == upper else (1.0 if lp.reduced[j] >= 0 else -1.0)
     change = level(lp, j) - old
@@ -181,14 +219,11 @@ def set_bounds(lp: Simplex, j: int, lower: float, upper: float) -> None:
 @kernel
 def choose_leaving(lp: Simplex) -> tuple[int, float]:
     """The position whose bound is most broken, by steepest edge, and the change that it needs; -1 if none is."""
-    n = len(lp.cost)
-    best, needed, score = -1, 0.0, 0.0
-    for p in range(len(lp.value)):
-        value, j = lp.value[p], lp.head[p]
-        change = max(-value, 0.0) if j >= n else min(max(value, lp.lower[j]), lp.upper[j]) - value
-        if change * change > score * lp.weight[p] + _FEASIBLE**2:
-            best, needed, score = p, change, change * change / max(lp.weight[p], 1e-6)
-    return best, needed
+    breaches(lp.column, lp.value, lp.floor, lp.ceiling, lp.weight)
+    p = largest(lp.column)
+    if lp.column[p] == 0:
+        return -1, 0.0
+    return p, min(max(lp.value[p], lp.floor[p]), lp.ceiling[p]) - lp.value[p]
 
 
 @kernel
@@ -211,37 +246,29 @@ def compute_row(lp: Simplex, p: int) -> None:
 @kernel
 def choose_entering(lp: Simplex, needed: float) -> int:
     """The long-step ratio test: flip the columns whose whole range is too short, and return the next; -1 if none."""
-    n, row, side, candidates = len(lp.cost), lp.row, lp.side, lp.candidates
-    count = exceeding(row[: n + lp.counters[TIGHT]], side, 1.0 if needed > 0 else -1.0, _PIVOT, candidates)
-    missing = abs(needed)
-    while count > 0:
-        lp.counters[WORK] += count
-        best, least = 0, np.inf
-        for k in range(count):
-            j = candidates[k]
-            # The tolerance makes the largest pivot win a tie.
-            slack = abs(lp.reduced[j]) + lp.tolerance
-            if slack < least * abs(row[j]):
-                best, least = k, slack / abs(row[j])
-        q = int(candidates[best])
+    n, row, side, missing = len(lp.cost), lp.row, lp.side, abs(needed)
+    scores = lp.scores[: n + lp.counters[TIGHT]]
+    yields(scores, 1.0 if needed > 0 else -1.0, row, side, lp.reduced, lp.tolerance)
+    while True:
+        lp.counters[WORK] += 30 + n // 3
+        q = largest(scores)
+        if scores[q] == 0:
+            return -1
         if q >= n:
             return q
         span = lp.upper[q] - lp.lower[q]
         missing -= span * abs(row[q])
-        if missing <= _FEASIBLE:
+        if missing <= FEASIBLE:
             return q
         add_effect(lp, q, side[q] * span, lp.value)
         lp.objective[0] += lp.reduced[q] * side[q] * span
-        side[q] = -side[q]
-        count -= 1
-        candidates[best] = candidates[count]
-    return -1
+        side[q], scores[q] = -side[q], 0.0
 
 
 @kernel
 def pivot(lp: Simplex, p: int, q: int, rising: bool) -> bool:
     """Exchange the variable at position p for entry q of the row. False if round-off has spoilt the table."""
-    m, n, k = len(lp.demand), len(lp.cost), lp.counters[TIGHT]
+    m, n, k = len(lp.column), len(lp.cost), lp.counters[TIGHT]
     column, table, leaving = lp.column, lp.table, lp.head[p]
     if q < n:
         clear(column)
@@ -252,7 +279,7 @@ def pivot(lp: Simplex, p: int, q: int, rising: bool) -> bool:
     if not abs(entry - lp.row[q]) <= 1e-5 * abs(entry) or k >= len(table):
         return False
 
-    bound = 0.0 if leaving >= n else (lp.lower[leaving] if rising else lp.upper[leaving])
+    bound = lp.floor[p] if rising else lp.ceiling[p]
     step, price = (bound - lp.value[p]) / entry, lp.reduced[q] / entry
     add_multiple(lp.value, step, column, m)
     lp.value[p] = step + (level(lp, q) if q < n else 0.0)
@@ -267,6 +294,7 @@ def pivot(lp: Simplex, p: int, q: int, rising: bool) -> bool:
             eliminate(table[t], -lp.row[n + t] / entry, column, lp.weight)
     if q < n:
         lp.head[p], lp.place[q], lp.side[q], lp.reduced[q] = q, p, 0.0, 0.0
+        lp.floor[p], lp.ceiling[p] = lp.lower[q], lp.upper[q]
     else:
         k -= 1
         _release_row(lp, q - n, k, p)
@@ -288,10 +316,11 @@ def pivot(lp: Simplex, p: int, q: int, rising: bool) -> bool:
 def _release_row(lp: Simplex, t: int, last: int, p: int) -> None:
     """Make the surplus of tight row t basic at position p, and move the last tight row into the gap."""
     n, released = len(lp.cost), lp.tight[t]
-    copy(lp.table[t], lp.table[last], len(lp.demand))
+    copy(lp.table[t], lp.table[last], len(lp.column))
     lp.tight[t], lp.reduced[n + t] = lp.tight[last], lp.reduced[n + last]
     lp.place[n + lp.tight[t]] = -1 - t
     lp.head[p], lp.place[n + released] = n + released, p
+    lp.floor[p], lp.ceiling[p] = 0.0, np.inf
 
 
 @kernel
@@ -306,7 +335,7 @@ def optimise(lp: Simplex, cutoff: float, pivots: int, until: int) -> int:
             return SOLVED
         if lp.counters[WORK] >= until:
             break
-        lp.counters[WORK] += 200 + len(lp.cost) + 2 * len(lp.demand)
+        lp.counters[WORK] += 400 + len(lp.cost) + len(lp.demand)
         lp.counters[PIVOTS] += 1
         compute_row(lp, p)
         q = choose_entering(lp, needed)
@@ -368,7 +397,13 @@ class Shelf(NamedTuple):
 
 def new_shelf(lp: Simplex, count: int) -> Shelf:
     ints = np.empty((count, len(lp.ints)), dtype=np.int64)
-    return Shelf(np.empty((count, *lp.table.shape)), np.empty((count, len(lp.reals))), ints, np.zeros(count, np.int64))
+    return Shelf(_aligned(count, *lp.table.shape), _aligned(count, len(lp.reals)), ints, np.zeros(count, np.int64))
+
+
+def transfer(source: Shelf, slot: int, target: Shelf, target_slot: int) -> None:
+    k = target.tight[target_slot] = source.tight[slot]
+    target.reals[target_slot], target.ints[target_slot] = source.reals[slot], source.ints[slot]
+    target.table[target_slot, :k] = source.table[slot, :k]
 
 
 @kernel
@@ -377,7 +412,7 @@ def save(lp: Simplex, shelf: Shelf, slot: int) -> None:
     copy(shelf.reals[slot], lp.reals, len(lp.reals))
     copy(shelf.ints[slot], lp.ints, len(lp.ints))
     for t in range(lp.counters[TIGHT]):
-        copy(shelf.table[slot, t], lp.table[t], len(lp.demand))
+        copy(shelf.table[slot, t], lp.table[t], len(lp.column))
     lp.counters[WORK] += (len(lp.reals) + lp.counters[TIGHT] * len(lp.demand)) // 6
 
 
@@ -387,5 +422,5 @@ def restore(lp: Simplex, shelf: Shelf, slot: int) -> None:
     copy(lp.reals, shelf.reals[slot], len(lp.reals))
     copy(lp.ints, shelf.ints[slot], len(lp.ints))
     for t in range(lp.counters[TIGHT]):
-        copy(lp.table[t], shelf.table[slot, t], len(lp.demand))
+        copy(lp.table[t], shelf.table[slot, t], len(lp.column))
     lp.counters[WORK] += (len(lp.reals) + lp.counters[TIGHT] * len(lp.demand)) // 6

@@ -29,16 +29,17 @@ from robustmcp.cover.kernels.simplex import (
 from robustmcp.cover.kernels.vectors import Ints, Reals, checkpoint, copy, largest
 
 # What is known of a node: a bound on its covers; the branch that made it, as 2 * column + (1 if up) or -1, with the
-# parent's objective and the distance moved; which save holds the parent's basis; its share of the whole tree.
-BOUND, BRANCH, PARENT, DISTANCE, SAVE, SHARE = range(6)
+# parent's objective and the distance moved; whether the shelf holds the parent's basis in the node's slot; its share of the whole tree.
+BOUND, BRANCH, PARENT, DISTANCE, SAVED, SHARE = range(6)
 FACTS = 6
-OPEN, ACTIVE, SAVES, NODES, FIRST_PIVOT, PATIENCE = range(6)  # places in `Tree.counters`
+OPEN, ACTIVE, NODES, FIRST_PIVOT, PATIENCE, RETRIED = range(6)  # places in `Tree.counters`
 BEST, CUTOFF = range(2)  # places in `Tree.goal`
 
 REAL_GAP = 1e-9
 """With costs that are not whole, a cover counts as better only if it saves this fraction."""
 
 _WHOLE = 1e-6
+_DRIFT = 1e-6
 _FOREVER = 2**62
 import os
 _RELIABLE = int(os.environ.get("REL", 2))
@@ -88,7 +89,7 @@ class Tree(NamedTuple):
 def new_tree(n: int, whole: bool, slots: int) -> Tree:
     """A tree for n columns without any node."""
     storage = np.arange(slots), np.empty((slots, 2, n), np.int32), np.empty((slots, FACTS))
-    state = np.zeros(FACTS), np.zeros(6, np.int64), np.full(2, np.inf), np.zeros(n)
+    state = np.zeros(FACTS), np.zeros(12, np.int64), np.array([np.inf,np.inf,_PLUNGE,_RELIABLE,_LOOKAHEAD,_PROBE_PIVOTS]), np.zeros(n)
     return Tree(whole, *storage, *state, np.zeros(2 * n), np.zeros(2 * n), np.zeros(n), np.zeros(n), np.zeros(n))
 
 
@@ -113,10 +114,10 @@ def choose_node(tree: Tree) -> int:
     tree.counters[OPEN] = max(count - 1, 0)
     if count == 0:
         return -1
-    # The newest node is cheap, since its parent's basis is still saved; the lowest is sure to be needed.
+    # The lowest node is sure to be needed. The newest leads to covers sooner, and keeps the open nodes few.
     k = count - 1
     if count < tree.counters[PATIENCE]:
-        limit = max(lowest + _PLUNGE * (cutoff - lowest), np.ceil(lowest) if tree.whole else lowest)
+        limit = max(lowest + tree.goal[2] * (cutoff - lowest), np.ceil(lowest) if tree.whole else lowest)
         if facts[order[k], BOUND] > limit:
             while facts[order[k], BOUND] > lowest:
                 k -= 1
@@ -129,11 +130,12 @@ def choose_node(tree: Tree) -> int:
 
 @kernel
 def activate(lp: Simplex, tree: Tree, shelf: Shelf, slot: int) -> None:
-    """Move the LP to the node in `slot`, from its parent's basis if that has not been overwritten."""
+    """Move the LP to the node in `slot`, from its parent's basis if that was saved."""
     copy(tree.active, tree.facts[slot], FACTS)
-    saved, ring = int(tree.active[SAVE]), len(shelf.tight) - 1
-    if saved >= 0 and tree.counters[SAVES] - saved <= ring:
-        restore(lp, shelf, saved % ring)
+    if tree.active[SAVED]:
+        restore(lp, shelf, slot)
+    else:
+        tree.counters[10] += 1
     lower, upper = tree.boxes[slot, 0], tree.boxes[slot, 1]
     for j in range(len(lower)):
         if lp.lower[j] != lower[j] or lp.upper[j] != upper[j]:
@@ -190,7 +192,9 @@ def probe(lp: Simplex, tree: Tree, shelf: Shelf, j: int, up: bool) -> float:
     """The rise of the objective after a few pivots on one branch; infinite if it is proven to hold no better cover."""
     before, split, cutoff = lp.objective[0], np.floor(tree.point[j]), tree.goal[CUTOFF]
     take_branch(lp, j, split, up)
-    status = optimise(lp, cutoff, _PROBE_PIVOTS, _FOREVER)
+    tree.counters[9] -= lp.counters[PIVOTS]
+    status = optimise(lp, cutoff, int(tree.goal[5]), _FOREVER)
+    tree.counters[9] += lp.counters[PIVOTS]
     rise = lp.objective[0] - before
     learn(tree, 2 * j + int(up), rise, abs(split + int(up) - tree.point[j]))
     if status == CUT_OFF and safe_bound(lp, tree.prices) > cutoff:
@@ -206,14 +210,14 @@ def choose_column(lp: Simplex, tree: Tree, shelf: Shelf) -> int:
     """The fractional column to branch on; -1 if probing has tightened a bound, so that the LP must be solved again."""
     best, best_score, failures, saved = -1, -1.0, 0, False
     floor = 1e-6 * (tree.goal[CUTOFF] - tree.active[BOUND]) + 1e-100
-    while failures < _LOOKAHEAD:
+    while failures < tree.goal[4]:
         j = largest(tree.scores)
         score = tree.scores[j]
         if score < 0:
             break
         tree.scores[j] = -1.0
         lp.counters[WORK] += len(tree.scores)
-        if min(tree.trials[2 * j], tree.trials[2 * j + 1]) < _RELIABLE:
+        if min(tree.trials[2 * j], tree.trials[2 * j + 1]) < tree.goal[3]:
             if not saved:
                 save(lp, shelf, len(shelf.tight) - 1)
                 saved = True
@@ -236,16 +240,17 @@ def branch(lp: Simplex, tree: Tree, shelf: Shelf, j: int) -> None:
     split = min(np.floor(tree.point[j]), lp.upper[j] - 1)
     part, active, counters = tree.point[j] - split, tree.active, tree.counters
     slot = tree.order[counters[OPEN]]
-    save(lp, shelf, counters[SAVES] % (len(shelf.tight) - 1))
+    active[SAVED] = slot < len(shelf.tight) - 1  # the last is for probing
+    if active[SAVED]:
+        save(lp, shelf, slot)
     for column in range(len(tree.point)):
         tree.boxes[slot, 0, column], tree.boxes[slot, 1, column] = lp.lower[column], lp.upper[column]
     tree.boxes[slot, 1, j] = split
     active[BRANCH], active[DISTANCE], active[PARENT] = 2 * j, part, lp.objective[0]
-    active[SAVE], active[SHARE] = counters[SAVES], active[SHARE] / 2
+    active[SHARE] /= 2
     copy(tree.facts[slot], active, FACTS)
     active[BRANCH], active[DISTANCE] = 2 * j + 1, 1 - part
     counters[OPEN] += 1
-    counters[SAVES] += 1
     counters[NODES] += 1
     counters[FIRST_PIVOT] = lp.counters[PIVOTS]
     take_branch(lp, j, split, j >= 0)
@@ -274,6 +279,13 @@ def settle(lp: Simplex, tree: Tree, shelf: Shelf, status: int) -> bool:
     active[BOUND] = max(active[BOUND], bound)
     if active[BOUND] > tree.goal[CUTOFF] or (status == STUCK and not covers(lp, lp.upper)):
         return True
+    worn = status != SOLVED or lp.objective[0] - bound > _DRIFT * bound
+    if worn and not tree.counters[RETRIED]:
+        tree.counters[RETRIED] = 1
+        tree.counters[7 + (status == STUCK)] += 1
+        reset(lp)
+        return False
+    tree.counters[RETRIED] = 0
     fix_by_prices(lp, tree.prices, tree.goal[CUTOFF] - bound)
     if score_columns(lp, tree) > 0:
         j = choose_column(lp, tree, shelf) if status == SOLVED else largest(tree.scores)
@@ -308,4 +320,4 @@ def explore(lp: Simplex, tree: Tree, shelf: Shelf, work: int) -> None:
         if status == PAUSED and lp.counters[PIVOTS] - counters[FIRST_PIVOT] < stalled:
             return
         if settle(lp, tree, shelf, status):
-            counters[ACTIVE] = 0
+            counters[ACTIVE], counters[RETRIED] = 0, 0

@@ -13,6 +13,8 @@ from robustmcp.cover.kernels.marks import compiled_as, kernel
 Reals = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
+FEASIBLE = 1e-7
+
 interpreter = threading.local()
 """Its attribute ``watch``, if set, is called now and then by interpreted kernels, and may raise to end them."""
 
@@ -101,20 +103,32 @@ def eliminate(target: Reals, factor: float, source: Reals, squares: Reals) -> No
     target[:] = new
 
 
-def _exceeding(left: Reals, right: Reals, sign: float, threshold: float, found: NDArray[np.uint32]) -> int:
-    count = 0
-    for i in range(len(left)):
-        found[np.uint64(count)] = i
-        count += sign * left[i] * right[i] > threshold
-    return count
+def _breaches(scores: Reals, value: Reals, floor: Reals, ceiling: Reals, weight: Reals) -> None:
+    for p in range(len(floor)):
+        below, above = floor[p] - value[p], value[p] - ceiling[p]
+        breach = below if below > above else above
+        scores[p] = breach * breach / (abs(weight[p]) + FEASIBLE) if breach > FEASIBLE else 0.0
 
 
-@compiled_as(_exceeding)
-def exceeding(left: Reals, right: Reals, sign: float, threshold: float, found: NDArray[np.uint32]) -> int:
-    """List in `found` where ``sign * left * right > threshold``, and return how many places that is."""
-    places = (sign * left * right[: len(left)] > threshold).nonzero()[0]
-    found[: len(places)] = places
-    return len(places)
+@compiled_as(_breaches)
+def breaches(scores: Reals, value: Reals, floor: Reals, ceiling: Reals, weight: Reals) -> None:
+    """Score each value by the square of its distance outside its bounds, over its weight."""
+    breach = np.maximum(floor - value, value - ceiling)
+    scores[:] = np.where(breach > FEASIBLE, breach * breach / (np.abs(weight) + FEASIBLE), 0.0)
+
+
+def _yields(scores: Reals, sign: float, row: Reals, side: Reals, reduced: Reals, tolerance: float) -> None:
+    for j in range(len(scores)):
+        effect = sign * row[j] * side[j]
+        scores[j] = effect / (abs(reduced[j]) + tolerance) if effect > FEASIBLE else 0.0
+
+
+@compiled_as(_yields)
+def yields(scores: Reals, sign: float, row: Reals, side: Reals, reduced: Reals, tolerance: float) -> None:
+    """Score each variable by its effect in the wanted direction per reduced cost; `tolerance` favours large effects."""
+    count = len(scores)
+    effect = sign * row[:count] * side[:count]
+    scores[:] = np.where(effect > FEASIBLE, effect / (np.abs(reduced[:count]) + tolerance), 0.0)
 
 
 def _best_ratio(gain: Reals, cost: Reals) -> int:
@@ -132,14 +146,20 @@ def best_ratio(gain: Reals, cost: Reals) -> int:
 
 
 def _largest(values: Reals) -> int:
-    best = 0
-    for j in range(len(values)):
-        if values[j] > values[best]:
-            best = j
-    return best
+    bits = values.view(np.int64)
+    top = bits[0]
+    for j in range(len(bits)):
+        top = max(top, bits[j])
+    for j in range(len(bits)):
+        if bits[j] == top:
+            return j
+    return 0
 
 
 @compiled_as(_largest)
 def largest(values: Reals) -> int:
-    """The first place of the largest value."""
-    return int(values.argmax())
+    """The first place of the largest value; of any value, if all are negative.
+
+    Floats that are not negative are ordered like their bits, and a maximum of integers compiles to vector instructions.
+    """
+    return int(values.view(np.int64).argmax())
