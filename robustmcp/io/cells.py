@@ -20,6 +20,7 @@ _WORD = re.compile(r"""\"((?:[^"]|"")*+)"(?!\S)|'([^']*+)'(?!\S)|(\S+)""")
 _RULE = re.compile(r"[-=_+|:\s]*+")
 _REMARK = re.compile(r"\s(?:#|%|//|!\s)")
 _NUMBERS_ONLY = re.compile(r"[-+−0-9.eEdD/,;|\s]++")
+_WEIGHTED_EDGE = re.compile(r"\s*+(?:[^\s,]++ ++){2}-?\d++,\d++\s*+")  # with a decimal comma
 _SAMPLE = 60
 
 
@@ -102,8 +103,9 @@ def guess_separator(lines: Sequence[str]) -> str:
         numeric = [line for line in unquoted if _NUMBERS_ONLY.fullmatch(line) and re.search("[0-9]", line)]
         if cut * 2 >= max(len(lines), 1) or (numeric and all(_cuts(line, separator) for line in numeric)):
             faults[separator] = sum(_is_run_together(cell) for line in lines for cell in split_line(line, separator))
-    if "," in faults and " " in faults and all(re.fullmatch(r"\S+ +\S+ +-?\d+(,\d+)?", line) for line in unquoted):
-        faults[","] += 1  # named ends, and weights with decimal commas
+    commas = [line for line in unquoted if "," in line]
+    if "," in faults and " " in faults and 2 * sum(bool(_WEIGHTED_EDGE.fullmatch(c)) for c in commas) > len(commas):
+        faults[","] += len(commas)
     if faults:
         return min(faults, key=faults.__getitem__)
     return next((separator for separator in "\t;," if any(separator in line for line in unquoted)), " ")

@@ -15,15 +15,17 @@ from robustmcp.io.labels import are_ordinals, listed, quoted, tidy
 from robustmcp.io.numerals import is_numeral, parse_numbers
 from robustmcp.io.signatures import binary_format
 from robustmcp.io.source import Graph, Request
-from robustmcp.io.text import FilePath, decode, naming, read_bytes
+from robustmcp.io.text import FilePath, about, decode, naming, read_bytes
 from robustmcp.io.workbook import read_sheets
 
 _Pair = tuple[str, str, str]
 """The place in the file, the label and the cost."""
 
 
-def read_costs(path: FilePath, labels: Sequence[str]) -> NDArray[np.float64]:
+def read_costs(path: FilePath, labels: Sequence[str], *, warnings: list[str] | None = None) -> NDArray[np.float64]:
     """Read one cost for each state: a row or a column in the states' order, or pairs of a label and a cost.
+
+    Anything that had to be assumed is added to `warnings`.
 
     Raises
     ------
@@ -33,7 +35,10 @@ def read_costs(path: FilePath, labels: Sequence[str]) -> NDArray[np.float64]:
     with naming(path):
         data = read_bytes(path)
         pairs = _pairs(data, labels)
-        costs = _vector(data, path, labels) if pairs is None else _by_label(pairs, labels)
+        assumed: list[str] = []
+        costs = _vector(data, path, labels, assumed) if pairs is None else _by_label(pairs, labels, assumed)
+        if warnings is not None:
+            warnings += [about(path, warning) for warning in assumed]
         if (costs < 0).any():
             state = int(np.argmax(costs < 0))
             raise InputError(f"the cost of {quoted(labels[state])} is {costs[state]:g}: costs must not be negative.")
@@ -110,13 +115,13 @@ def _pair(table: Table, row: int, header: list[str], states: set[str]) -> tuple[
     return cells[label], cells[costs[0]]
 
 
-def _by_label(pairs: list[_Pair], labels: Sequence[str]) -> NDArray[np.float64]:
+def _by_label(pairs: list[_Pair], labels: Sequence[str], warnings: list[str]) -> NDArray[np.float64]:
     position = {label: i for i, label in enumerate(labels)}
     names = [tidy(name) for _, name, _ in pairs]
     if len(names) == len(labels) and are_ordinals(names) and position.keys().isdisjoint(names):
         names = list(labels)
     costs = np.full(len(labels), np.nan)
-    values = parse_numbers([cost.strip("$€£ ") for _, _, cost in pairs], lambda k: pairs[k][0], [])
+    values = parse_numbers([cost.strip("$€£ ") for _, _, cost in pairs], lambda k: pairs[k][0], warnings)
     for (place, _, _), name, value in zip(pairs, names, values, strict=True):
         if name not in position:
             raise InputError(f"{place}: {quoted(name)} is not a state. The states are {listed(labels, 6)}.")
@@ -128,8 +133,9 @@ def _by_label(pairs: list[_Pair], labels: Sequence[str]) -> NDArray[np.float64]:
     return costs
 
 
-def _vector(data: bytes, path: FilePath, labels: Sequence[str]) -> NDArray[np.float64]:
+def _vector(data: bytes, path: FilePath, labels: Sequence[str], warnings: list[str]) -> NDArray[np.float64]:
     source = read_source(data, path, Request("cost", None, labels))
     if isinstance(source, Graph) or sorted(source.matrix.shape) != [1, len(labels)]:
         raise InputError(f"it must hold one row or column of {len(labels)} costs, one for each state.")
+    warnings += source.warnings
     return source.matrix.toarray().ravel()

@@ -10,7 +10,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 from scipy import sparse
@@ -37,6 +37,7 @@ _CONVERTED = re.compile(
     r"(?i)(?:true|false|nan?|inf|null)$|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d"
 )
 _COLUMNS = ("state", "label", "input", "value")
+_HEADLINE = ("status", "objective", "lower_bound", "margin")
 _DENSE_CELLS = 10**6
 
 
@@ -63,7 +64,7 @@ def write_design(record: Mapping[str, Any], path: FilePath, *, labels: Sequence[
         Those of all the states.
     """
     check_output(path)
-    name = "C" if "C" in record and record.get("B") is None else "B"
+    name = _matrix_name(record)
     entries = record.get(name)
     used = {int(i): labels[i] for i in sorted(set(entries["cols" if name == "C" else "rows"]))} if entries else {}
     suffix = Path(path).suffix.lower()
@@ -81,7 +82,10 @@ def write_design(record: Mapping[str, Any], path: FilePath, *, labels: Sequence[
             _write_binary(temporary, name, entries, notes, labels)
         else:
             with temporary.open("w", encoding="utf-8", newline="") as stream:
-                (_write_csv if suffix == ".csv" else _write_market)(stream, name, entries, notes, labels)
+                if suffix == ".csv":
+                    _write_csv(stream, name, entries, notes, labels)
+                else:
+                    _write_market(stream, name, entries, notes)
 
 
 def read_design(path: FilePath) -> dict[str, Any]:
@@ -113,11 +117,15 @@ def find_design(data: bytes) -> SavedDesign | None:
         return _from_text(text, *stamp.groups())
     if text.lstrip().startswith("{") and '"schema"' in text:
         record = parse_json(text, spelled=False)
-        name = "C" if "C" in record and record.get("B") is None else "B"
+        name = _matrix_name(record)
         if "schema" in record and name in record and isinstance(record[name], dict | None):
             _check_version(record["schema"])
             return _design(name, None if record[name] is None else entry_matrix(record[name], name), record)
     return None
+
+
+def _matrix_name(record: Mapping[str, Any]) -> str:
+    return "C" if "C" in record and record.get("B") is None else "B"
 
 
 def _check_version(version: Any) -> None:
@@ -144,8 +152,7 @@ def _design(name: str, matrix: Matrix | None, notes: dict[str, Any]) -> SavedDes
 
 def _write_binary(path: Path, name: str, entries: Any, notes: dict[str, Any], labels: Sequence[str]) -> None:
     arrays: dict[str, Any] = {_NOTES: json.dumps({"version": VERSION, "matrix": name, "record": notes})}
-    arrays |= {key: value for key, value in notes.items() if key != name and isinstance(value, int | float | str)}
-    arrays = {key: value for key, value in arrays.items() if not (isinstance(value, int) and abs(value) >= 2**63)}
+    arrays |= {key: notes[key] for key in _HEADLINE if notes.get(key) is not None}
     arrays["state_labels"] = np.array([printable(label) for label in labels])
     if entries:
         places = np.array(entries["rows"], np.int64), np.array(entries["cols"], np.int64)
@@ -199,7 +206,7 @@ def _comments(mark: str, name: str, entries: Any, notes: dict[str, Any]) -> Iter
             yield f"{mark} {'...' if k else key + ':'} {piece}\n"
 
 
-def _write_market(stream: Any, name: str, entries: Any, notes: dict[str, Any], labels: Sequence[str]) -> None:
+def _write_market(stream: TextIO, name: str, entries: Any, notes: dict[str, Any]) -> None:
     stream.write("%%MatrixMarket matrix coordinate real general\n")
     stream.writelines(_comments("%", name, entries, notes))
     entries = entries or {"shape": (0, 0), "rows": (), "cols": (), "values": ()}
@@ -208,7 +215,7 @@ def _write_market(stream: Any, name: str, entries: Any, notes: dict[str, Any], l
         stream.write(f"{i + 1} {j + 1} {float(value)!r}\n")
 
 
-def _write_csv(stream: Any, name: str, entries: Any, notes: dict[str, Any], labels: Sequence[str]) -> None:
+def _write_csv(stream: TextIO, name: str, entries: Any, notes: dict[str, Any], labels: Sequence[str]) -> None:
     if not all(label.isascii() for label in labels):
         stream.write("\ufeff")  # without it, Excel reads UTF-8 in the local code page
     stream.writelines(_comments("#", name, entries, notes))
@@ -221,8 +228,8 @@ def _write_csv(stream: Any, name: str, entries: Any, notes: dict[str, Any], labe
 
 def _as_text(label: str) -> str:
     """The cell for a label. An apostrophe keeps a spreadsheet from taking it for a formula, a number or a date."""
-    cell = printable(label.replace("\\", "\\\\"))
-    if tidy(cell) != cell:  # it would not come back the same
+    cell = label.replace("\\", "\\\\")
+    if not cell.isprintable() or tidy(cell) != cell:  # it would not come back the same
         cell = label.encode("unicode_escape").decode()
     # Where a semicolon separates cells, what follows one could start a formula; and spaces at the ends get trimmed.
     cell = re.sub(r'(?<=;)[-=+@"]|\s$', lambda mark: rf"\u{ord(mark[0]):04x}", cell)

@@ -19,6 +19,7 @@ from robustmcp.io.source import Request, Source
 from robustmcp.matrix import Matrix
 from robustmcp.network import summed_entries
 
+_CORNERS = ("", "id", "index", "state", "states", "node", "nodes", "bus", "label", "name")
 _SUMS = ("total", "sum", "grand total")
 _GLANCE = 12
 """How many cells of a row or column are enough to tell numbers from words."""
@@ -47,8 +48,14 @@ def read_grid(table: Table, request: Request, *, guess: bool = True) -> Source:
     label_column, text = None, set(words)
     if 0 < len(words) < len(columns):
         label_column = _find_labels(rows, above, body, words, columns[0], request)
-        if label_column is not None or len(body) > 1:
-            columns = sorted(set(columns) - text)
+        notes = [j for j in words if j != label_column]
+        # Text is a note beside the matrix only if the matrix is whole without it; otherwise it is a faulty entry.
+        summed = label_column is not None and rows[body[-1]][label_column].lower() in _SUMS
+        whole = request.fits(len(body) - summed, len(columns) - len(words))
+        if len(body) == 1 or not whole or any(is_numeral(rows[i][j]) for j in notes for i in body):
+            notes = []
+        columns = sorted(set(columns) - {label_column, *notes})
+        warnings += [f"Column {j + 1} holds text and was left out." for j in notes[:5]]
     numeric_header = header is not None
     header = header or _find_header(table, rows, above, body, columns, label_column)
     if label_column is not None and len(body) > 1 and rows[body[-1]][label_column].lower() in _SUMS:
@@ -238,11 +245,11 @@ def _is_label_column(
     if request.name == "A":
         one_too_many = guess and len(columns) == len(first) + 1
         return one_too_many and (header is not None or (len(first) > 2 and are_ordinals(first)))
-    if header is not None and (len(header) == columns[-1] or not header[columns[0]]):
+    if header is not None and (len(header) <= columns[-1] or header[columns[0]].lower() in _CORNERS):
         return True
     if request.name == "C":
         return not request.fits(len(first), len(columns)) and (header is not None or are_ordinals(first))
-    return header is not None and len(first) > 2 and (set(first) == set(request.labels or ()) or are_ordinals(first))
+    return header is not None and len(first) > 3 and set(first) == set(request.labels or ())
 
 
 def _is_counting_row(rows: list[list[str]], body: list[int], columns: list[int], request: Request) -> bool:

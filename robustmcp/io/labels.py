@@ -11,9 +11,8 @@ def printable(label: str) -> str:
     """The label with its control, line-break and text-direction characters escaped, for a terminal."""
     if label.isprintable():
         return label
-    return "".join(
-        c if c.isprintable() or unicodedata.category(c) == "Zs" else c.encode("unicode_escape").decode() for c in label
-    )
+    spaced = (" " if unicodedata.category(c) == "Zs" else c for c in label)
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in spaced)
 
 
 def quoted(text: str) -> str:

@@ -12,12 +12,18 @@ from robustmcp.io.formats import read_source
 from robustmcp.io.labels import are_ordinals, distinct, listed, quoted, tidy
 from robustmcp.io.source import Graph, Request
 from robustmcp.io.systems import moved_rows
-from robustmcp.io.text import FilePath, naming, read_bytes
+from robustmcp.io.text import FilePath, about, naming, read_bytes
 from robustmcp.matrix import Matrix
 
 
 def read_matrix(
-    path: FilePath, *, name: str, var: str | None = None, labels: Sequence[str] | None = None, sensors: bool = False
+    path: FilePath,
+    *,
+    name: str,
+    var: str | None = None,
+    labels: Sequence[str] | None = None,
+    sensors: bool = False,
+    warnings: list[str] | None = None,
 ) -> Matrix:
     """Read B (states × inputs) or C (outputs × states) from a matrix file or a saved design.
 
@@ -30,18 +36,20 @@ def read_matrix(
     labels
         The system's. States that the file names are matched to them, and those that it leaves out get zeros. A single
         row or column is turned to fit.
+    warnings
+        A list to which anything that had to be assumed is added.
     """
-    return _read(path, Request("C" if sensors or name == "C" else "B", var, labels))[0]
+    return _read(path, Request("C" if sensors or name == "C" else "B", var, labels), warnings)[0]
 
 
 def read_candidates(
-    path: FilePath, *, labels: Sequence[str] | None, sensors: bool = False
+    path: FilePath, *, labels: Sequence[str] | None, sensors: bool = False, warnings: list[str] | None = None
 ) -> tuple[Matrix, tuple[str, ...] | None]:
     """Read a matrix as `read_matrix` does, with the names of its columns (rows, for sensors) if the file has them."""
-    return _read(path, Request("C" if sensors else "B", None, labels))
+    return _read(path, Request("C" if sensors else "B", None, labels), warnings)
 
 
-def _read(path: FilePath, request: Request) -> tuple[Matrix, tuple[str, ...] | None]:
+def _read(path: FilePath, request: Request, warnings: list[str] | None) -> tuple[Matrix, tuple[str, ...] | None]:
     sensors = request.name == "C"
     with naming(path):
         data = read_bytes(path)
@@ -50,6 +58,8 @@ def _read(path: FilePath, request: Request) -> tuple[Matrix, tuple[str, ...] | N
         source = read_source(data, path, request)
         if isinstance(source, Graph):
             raise InputError(f"this is a network, but {request.name} must be a matrix.")
+        if warnings is not None:
+            warnings += [about(path, warning) for warning in source.warnings]
         matrix, states, channels = source.matrix, source.row_names, source.column_names
         if sensors:
             matrix, states, channels = matrix.T, channels, states

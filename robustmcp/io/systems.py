@@ -111,7 +111,7 @@ def _labelled(source: Source, warnings: list[str]) -> tuple[Matrix, tuple[str, .
             matrix = moved_rows(matrix.T, columns, rows).T
             warnings.append("The columns are labelled in another order than the rows, and were put in the rows' order.")
         elif are_ordinals(rows) or are_ordinals(columns):
-            names = columns if are_ordinals(rows) and not (are_ordinals(columns) and rows[0][0].isalpha()) else rows
+            names = columns if are_ordinals(rows) and rows[0].isdecimal() else rows
         else:
             row, column = next(pair for pair in zip(rows, columns, strict=True) if pair[0] != pair[1])
             warnings.append(f"Row {quoted(row)} and column {quoted(column)} were read as one state, by their position.")

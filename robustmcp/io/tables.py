@@ -18,6 +18,8 @@ _LEADING_COMMENTS = re.compile(r"(?:[ \t]*+(?:[#%][^\n]*+)?\n)*+")
 _LONG = 50
 """A table of two or three columns and more rows than this cannot be a square matrix under some titles."""
 _LONG_ENOUGH = re.compile(rf"(.*+)\n(.*+)\n(?:\s*+.++\n){{{_LONG}}}")
+_RUN_ON = re.compile(r"\.\d+[eEdD][+-]\d\d-\d?\.\d")
+"""Fortran's fixed-width output leaves no space before a minus sign."""
 _ASSUMED_EDGES = "The table is not square, so it was read as an edge list: pass --format edges to confirm that."
 
 
@@ -27,6 +29,10 @@ def read_delimited(text: str, request: Request) -> Source | Graph:
         text = row.replace(";", "\n")  # MATLAB's rows, without their brackets
     if request.var is None and (found := _read_plain(text, request)) is not None:
         return found
+    text = re.sub(r"(?<=[eEdD][+-]\d\d)(?=-\d?\.\d)", " ", text) if _RUN_ON.search(text, 0, 10**6) else text
+    if re.search(r"&[-\s\d.]*\\\\", text[:10000]):  # the rows of a LaTeX matrix
+        text = re.sub(r"\\\\[ \t]*\n?", "\n", re.sub(r"(?m)^.*\\begin\{\w+\}(?:\{[lcr|]+\})?|\\end\{.*", "", text))
+        text = text.replace("&", "\t")
     if (cut := without_attributes(text, request.var)) is not text and request.meaning != "matrix":
         return read_edges(split_table(cut), replace(request, var=None))
     return read_table(split_table(text), request)

@@ -48,8 +48,12 @@ def naming(path: FilePath) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        name = "standard input" if os.fspath(path) == "-" else os.fspath(path)
-        raise type(error)(printable(f"{name}: {error}")) from None
+        raise type(error)(about(path, str(error))) from None
+
+
+def about(path: FilePath, message: str) -> str:
+    """The message with the file's name in front, safe for a terminal."""
+    return printable(f"{'standard input' if os.fspath(path) == '-' else os.fspath(path)}: {message}")
 
 
 def read_bytes(path: FilePath) -> bytes:

@@ -82,25 +82,21 @@ def _matrix(variables: Variables, name: str) -> Matrix:
 
 def _named(variables: Variables, request: Request) -> str | None:
     """The variable that the user or its own name singles out."""
-    wanted, role = request.var, request.name
-    if wanted is None:
-        tiers = [re.escape(role), rf"(?i:(?:.*\.)?{role})"]
+    role = request.name
+    if request.var is None:
+        tiers = [role, rf"(?i:(?:.*\.)?{role})"]
     else:
-        wanted = re.escape(wanted)
-        tiers = [wanted, rf"{wanted}\.{role}", rf"(?i:(?:.*\.)?{wanted}(?:\.{role})?)"]
-    for tier in tiers:
-        matches = [name for name in variables if re.fullmatch(tier, name)]
-        if request.var is None and tier != tiers[0]:  # a lower-case scalar is a parameter, not the system
-            matches = [name for name in matches if name[-1] == role or _size(variables[name]) != 1] or (
-                matches if all(_size(value) <= 1 for value in variables.values()) else []
-            )
-        if len(matches) > 1:
-            raise InputError(
-                f"it has several candidates for {role}, {_sized(variables, matches)}: choose one with --var."
-            )
-        if matches:
-            return matches[0]
-    return None
+        var = re.escape(request.var)
+        tiers = [var, rf"{var}\.{role}", rf"(?i:(?:.*\.)?{var}(?:\.{role})?)"]
+    found = [[name for name in variables if re.fullmatch(tier, name)] for tier in tiers]
+    if request.var is None and any(_size(value) > 1 for value in variables.values()):
+        # Beside larger arrays a scalar a is a parameter, and so may A be if a struct holds a matrix of that name.
+        found[1] = [name for name in found[1] if name[-1] == role or _size(variables[name]) != 1]
+        found[0] = [name for name in found[0] if _size(variables[name]) != 1]
+    matches = next(filter(None, found), [])
+    if len(matches) > 1:
+        raise InputError(f"it has several candidates for {role}, {_sized(variables, matches)}: choose one with --var.")
+    return matches[0] if matches else None
 
 
 def _size(value: Any) -> int:
@@ -126,7 +122,8 @@ def _only_candidate(variables: Variables, request: Request, warnings: list[str])
     missing = f"it has no variable {request.name if request.var is None else quoted(request.var)}"
     kind = "square matrices" if request.name == "A" else "matrices that fit"
     if unusable and (request.var is None or not fitting):
-        raise InputError(f"{missing}, and {unusable[0]} {MATLAB_OBJECT.cause}.")
+        others = f" Or choose {_sized(variables, fitting)} with --var." if fitting else ""
+        raise InputError(f"{missing}, and {unusable[0]} {MATLAB_OBJECT.cause}.{others}")
     if fitting:
         raise InputError(f"{missing}. Its {kind} are {_sized(variables, fitting)}: choose one with --var.")
     for name, value in variables.items():

@@ -39,6 +39,18 @@ def test_a_vector_is_turned_to_fit(save):
         assert read_matrix(save(text), name="C", labels=LABELS).toarray().tolist() == [[1, 0, 2]]
 
 
+def test_a_first_input_that_happens_to_count_is_kept(save):
+    assert read_matrix(save("u,v\n1,0\n2,1\n3,5"), name="B", labels=LABELS).shape == (3, 2)
+
+
+def test_assumptions_are_passed_on(save):
+    warnings = []
+    assert read_matrix(save("1,2\n,0\n2,1"), name="B", labels=LABELS, warnings=warnings).toarray().tolist() == B
+    assert read_costs(save("1,500;2;3"), LABELS, warnings=warnings).tolist() == [1.5, 2, 3]
+    assert "empty cell" in warnings[0]
+    assert "decimal comma" in warnings[1]
+
+
 def test_candidates_keep_their_names(save):
     matrix, names = read_candidates(save("node,pump,valve\n30,2,1\n4,1,2\n7,0,0"), labels=("4", "7", "30"))
     assert (matrix.toarray().tolist(), names) == (B, ("pump", "valve"))

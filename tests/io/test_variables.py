@@ -176,6 +176,7 @@ def test_workbooks(load):
     [
         (mat({"P": A, "Q": np.eye(2), "b": A[0]}), "P (3×3) and Q (2×2): choose one with --var"),
         (mat({"one": {"A": A}, "two": {"A": A}}), "one.A (3×3) and two.A (3×3)"),
+        (mat({"A": 0.5, "sys": {"A": A}}), "A (1×1) and sys.A (3×3)"),
         (mat({"A": A[:2], "Q": A}), "A is not square"),
         (mat({"A": A * 1j}), "A[0, 0] is 1j: complex"),
         (mat({"A": A, "E": E * np.nan}), "E[0, 0] is nan"),
