@@ -120,6 +120,7 @@ def _by_label(pairs: list[_Pair], labels: Sequence[str], warnings: list[str]) ->
     names = [tidy(name) for _, name, _ in pairs]
     if len(names) == len(labels) and are_ordinals(names) and position.keys().isdisjoint(names):
         names = list(labels)
+        warnings.append("Its labels only count, so the costs were given to the states in their order.")
     costs = np.full(len(labels), np.nan)
     values = parse_numbers([cost.strip("$€£ ") for _, _, cost in pairs], lambda k: pairs[k][0], warnings)
     for (place, _, _), name, value in zip(pairs, names, values, strict=True):

@@ -76,7 +76,7 @@ def resembles_edges(table: Table) -> bool:
     if width not in (2, 3) or (len(rows) <= _SMALL and _is_numeric(pairs) and widths != {width}):
         return False
     nodes = set(chain.from_iterable(pairs))
-    connected = len(nodes) < 2 * len(pairs) or len(table.rows) > _SAMPLE
+    connected = len({_integer(node) or node for node in nodes}) < 2 * len(pairs) or len(table.rows) > _SAMPLE
     if not _is_numeric(pairs):
         words = [sum(not is_numeral(pair[end]) for pair in pairs[:100]) for end in (0, 1)]
         weighted = all(len(cells) == 3 and is_numeral(cells[2]) for cells in rows.values())

@@ -53,7 +53,7 @@ _SIGNS = {
     "json": r'\A\s*(?:\[\s*)?\{\s*["}]',
 }
 _LITERAL = re.compile(
-    r"^[ \t]*+(?!\[[^\s,;\]]*+\][,;\t ]*+[^\n])"  # a unit such as [1/s] begins a row of a table
+    r"^[ \t]*+(?!\[[^\s,;\[\]]*+\][,;\t ]*+[^\n])"  # a unit such as [1/s] begins a row of a table
     r"(?:(?:>>>? *|const +|Out ?\[\d+\][:=] *)?(?:[a-z_][\w.]*+[ \t]*(?:=|<-)[ \t]*)?(?:[\w.]*+\()?"
     r"(?:\[(?!,?\d+,?\] )|\{)[\s\[{]*+(?:[-+−.\d%]|nan|inf|np\.|$)|[a-z_][\w.]*+[ \t]*=[ \t]*(?:\.\.\.)?$)",
     re.IGNORECASE | re.MULTILINE,

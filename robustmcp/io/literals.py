@@ -19,7 +19,7 @@ from robustmcp.matrix import Matrix
 _UNNAMED = "the matrix"
 _STRING = r"""(?<![\w\])}.'])'[^'\n]*+'|"[^"\n]*+\""""
 _COMMENT = re.compile(rf"({_STRING})|^[ \t]*%\{{[ \t]*$[\s\S]*?(?:^[ \t]*%\}}|\Z)|[%#].*", re.MULTILINE)
-_BREAK = re.compile(rf"{_STRING}|\.\.\.(?<!\.{{4}})[^\n\]]*+\n|[\[\](){{}};\n]")
+_BREAK = re.compile(rf"{_STRING}|\.\.\.(?<!\.{{4}})[^\n\]]*+\n|(?<=[\]\d]),(?= *\w+ *=)|[\[\](){{}};\n]")
 _ASSIGNMENT = re.compile(r"(?:const\s+)?([A-Za-z_][\w.]*+)\s*+(?::[^=\n]*+)?(=(?!=)|<-)")
 _CHANGE = re.compile(r"([A-Za-z_][\w.]*+)\s*+(?:[(\[][^=]*[)\]]\s*+)?[-+*/@.]*+=(?!=)")
 _WRAPPER = re.compile(r"(?:\w+\.)*(?:array|asarray|matrix|Matrix|mat|tensor|sparse|double|DataFrame)\s*\((.*)\)", re.S)
@@ -67,7 +67,7 @@ def _variables(text: str) -> Variables:
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:
-    """Each statement with its first line. One ends at a semicolon or a line end outside brackets."""
+    """Each statement with its first line. One ends at a semicolon, a comma or a line end outside brackets."""
     depth = start = 0
     line = 1
     for match in _BREAK.finditer(text + "\n"):
@@ -79,7 +79,7 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
                 line += text.count("\n", start, match.start())
                 raise InputError(f"line {line}: {mark} closes a bracket that was never opened.")
             depth -= 1
-        elif mark in (";", "\n") and not depth:
+        elif mark in (";", ",", "\n") and not depth:
             if statement := text[start : match.start()].strip():
                 yield line, statement
             line += text.count("\n", start, match.end())

@@ -13,6 +13,7 @@ A = [[1.5, -2], [0, 300]]
         "% plant\nA = [ 1.5, -2 % first\n  0 ...\n 300 ];\nB = [1; 0];",
         "clear; clc\nk = 3;\nA = ...\n[1.5 0; -2 3e2]';\nsys = ss(A, B, C, 0);\ndisp('50% [done')",
         "%{\nA = [1];\n%}\nfunction A = plant\nA = [3/2 -2; 0 300];\nend",
+        "k = 2, A = [1.5 -2; 0 300], B = [1; 0]",
         "sys.A = [1.5 -2\n0 300]",
         ">> A\n\nA =\n\n    1.5000   -2.0000\n         0  300.0000\n",
         "A =\n\n   1.0e+02 *\n\n  Column 1\n\n    0.0150\n         0\n\n  Column 2\n\n   -0.0200\n    3.0000\n",

@@ -34,7 +34,7 @@ def test_input_matrices(save, content):
 
 
 def test_a_vector_is_turned_to_fit(save):
-    for text in ("1 0 2", "1\n0\n2", "[1, 0, 2]"):
+    for text in ("1 0 2", "1\n0\n2", "[1, 0, 2]", "[[1],[0],[2]]"):
         assert read_matrix(save(text), name="B", labels=LABELS).toarray().tolist() == [[1], [0], [2]]
         assert read_matrix(save(text), name="C", labels=LABELS).toarray().tolist() == [[1, 0, 2]]
 
