@@ -23,11 +23,12 @@ from robustmcp.cover.walker import Walker
 
 import os
 MILLISECOND = 10**6
-_SHORTEST_ROUND = MILLISECOND // 4
+_SHORT_ROUND = MILLISECOND // 4
 _LONGEST_ROUND = 20 * MILLISECOND
 _PATIENCE = 200 * MILLISECOND
-_HOPELESS = 20_000 * MILLISECOND
-_WALK_SETS_PER_ELEMENT = float(os.environ.get("WS", 3))
+_STALLING = 20_000 * MILLISECOND
+_HOPELESS = 200_000 * MILLISECOND
+_WALK_SETS_PER_ELEMENT = float(os.environ.get("WS", 1))
 _WALK_SHARE = float(os.environ.get("WH", 0.1))
 DEBUG = os.environ.get("CDBG")
 
@@ -68,7 +69,10 @@ class Search:
 
     def is_stalling(self) -> bool:
         """Whether the share of the tree that is closed promises no end for a long time."""
-        return self.work > _PATIENCE and self.work > _HOPELESS * (1 - self._open_share)
+        return self._seems_longer_than(_STALLING)
+
+    def _seems_longer_than(self, work: int) -> bool:
+        return self.work > _PATIENCE and self.work > work * (1 - self._open_share)
 
     def core_with_best(self) -> Reduction:
         """The part of the problem that holds `x` and every better cover."""
@@ -85,14 +89,14 @@ class Search:
             yield from self._branch()
 
     def _round_length(self) -> int:
-        return min(max(_SHORTEST_ROUND, self.work // 8), _LONGEST_ROUND)
+        return min(max(min(_SHORT_ROUND, self.work + 2000), self.work // 8), _LONGEST_ROUND)
 
     def _solve_root(self) -> Iterator[None]:
         """Solve the LP for its bound and its prices, and round its point."""
         lp, status = relaxation(self.problem, self.whole, self.value, self._rng), simplex.PAUSED
         stalled = 1000 + 20 * sum(self.problem.shape)
         while status == simplex.PAUSED and lp.counters[simplex.PIVOTS] < stalled:
-            status = fastest(simplex.optimise)(lp, self.cutoff, stalled, self.work + 2 * self._round_length())
+            status = fastest(simplex.optimise)(lp, self.cutoff, stalled, self.work + max(MILLISECOND, self._round_length()))
             self._root_bound = fastest(simplex.safe_bound)(lp, self._prices)
             self.work = int(lp.counters[simplex.WORK])
             self.raise_bound(self._root_bound)
@@ -145,7 +149,7 @@ class Search:
                     if DEBUG: print("core", core.problem.shape, self.work / 1e6)
             assert forest
             work = self._round_length()
-            walking = walked < max(walk_until, _WALK_SHARE * self.work)
+            walking = walked < max(walk_until, _WALK_SHARE * self.work) or self._seems_longer_than(_HOPELESS)
             tasks = forest.tasks(self._width - walking, self.cutoff, work)
             if len(tasks) < self._width:
                 tasks.append(walker.task(self.cutoff, self.bound, work))
