@@ -30,6 +30,7 @@ def dense_matrix(values: NDArray[Any]) -> Matrix:
     rows, columns = np.nonzero(values)
     if values.dtype == object:
         return summed_entries(values.shape, rows, columns, values[rows, columns])
+    columns = np.ascontiguousarray(columns)  # nonzero gives a strided view, which scipy's compiled code refuses
     starts = np.searchsorted(rows, np.arange(len(values) + 1))
     return Matrix(sparse.csr_array((values[rows, columns].astype(np.float64), columns, starts), shape=values.shape))
 

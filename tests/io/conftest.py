@@ -19,7 +19,15 @@ def save(tmp_path):
 @pytest.fixture
 def load(save):
     """Read text or bytes as a system."""
-    return lambda content, name="sample.txt", **options: read_system(save(content, name), **options)
+
+    def load(content, name="sample.txt", **options):
+        system = read_system(save(content, name), **options)
+        values = system.A.values
+        assert values.has_canonical_format and values.data.all() and values.dtype == float
+        assert all(array.flags.c_contiguous for array in (values.data, values.indices, values.indptr))
+        return system
+
+    return load
 
 
 @pytest.fixture
