@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import threading
 import time
+from collections.abc import Iterator
 
 
 class OutOfTime(Exception):
@@ -30,6 +32,10 @@ class Deadline:
         inner._stopped, inner._interrupted = self._stopped, self._interrupted
         return inner
 
+    def renewed(self) -> Deadline:
+        """A deadline at the same moment that has not been stopped."""
+        return Deadline(self._end - time.monotonic())
+
     def elapsed(self) -> float:
         return time.monotonic() - self._start
 
@@ -54,3 +60,14 @@ class Deadline:
     @property
     def interrupted(self) -> bool:
         return self._interrupted.is_set()
+
+
+@contextlib.contextmanager
+def until_stopped(deadline: Deadline) -> Iterator[None]:
+    """Leave the block quietly when time is up or on Ctrl-C, for a stage that keeps its best result outside it."""
+    try:
+        yield
+    except OutOfTime:
+        pass
+    except KeyboardInterrupt:
+        deadline.interrupt()

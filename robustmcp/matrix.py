@@ -73,7 +73,8 @@ def as_matrix(data: Any, name: str) -> Matrix:
         entries = entries.tocoo()
         return _from_entries(entries.shape, entries.row, entries.col, entries.data, name)
     array = _dense(data, name)
-    rows, columns = np.nonzero(array != 0)
+    # np.nonzero returns strided views, which would end up in the sparse array and which scipy's graph routines refuse.
+    rows, columns = (np.ascontiguousarray(places) for places in np.nonzero(array != 0))
     return _from_entries(array.shape, rows, columns, _native(array[rows, columns]), name)
 
 

@@ -1,0 +1,84 @@
+"""Sparse row spaces over a finite field."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from robustmcp.algebra.field import Field
+from robustmcp.algebra.tableau import ExactTableau, Matroid, Tableau
+from robustmcp.deadline import Deadline
+from robustmcp.errors import SizeLimitError
+from robustmcp.incidence import Indices, bipartite_labels, groups
+from robustmcp.matrix import Matrix
+
+MAX_CELLS = 250_000_000
+"""The most entries of one dense block, at 8 bytes each."""
+
+
+def dense_block(field: Field, height: int, width: int) -> NDArray[Any]:
+    """A block of zeros, unless it is beyond the size limit."""
+    if height * width > MAX_CELLS:
+        raise SizeLimitError(
+            f"A repeated eigenvalue has a connected eigenspace of {height:,} × {width:,} entries, above the limit of "
+            f"{MAX_CELLS:,}: use --structural for a lower bound."
+        )
+    return field.zeros(height, width)
+
+
+@dataclass(frozen=True, eq=False)
+class Span:
+    """A `rank` × `size` matrix as its non-zero entries. After `times` the rows may be dependent."""
+
+    field: Field
+    rank: int
+    size: int
+    rows: Indices
+    columns: Indices
+    values: NDArray[Any]
+
+    @classmethod
+    def of(cls, field: Field, rank: int, size: int, blocks: list[tuple[Indices, Indices, NDArray[Any]]]) -> Span:
+        """From dense blocks, each with its rows and columns."""
+        rows, columns, values = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)], [field.zeros(0)]
+        for block_rows, block_columns, block in blocks:
+            i, j = np.nonzero(field.nonzero(block))
+            rows.append(block_rows[i])
+            columns.append(block_columns[j])
+            values.append(block[i, j])
+        return cls(field, rank, size, np.concatenate(rows), np.concatenate(columns), np.concatenate(values))
+
+    def times(self, matrix: Matrix) -> Span:
+        right = self.field.base.residues(matrix)
+        counts = np.diff(right.indptr)[self.columns]
+        sources = np.repeat(np.arange(len(counts)), counts)
+        places = np.arange(len(sources)) + np.repeat(right.indptr[self.columns] - np.cumsum(counts) + counts, counts)
+        cells, targets = np.unique(self.rows[sources] * right.shape[1] + right.indices[places], return_inverse=True)
+        sums = self.field.zeros(len(cells), 1)
+        self.field.accumulate(targets, sources, right.data[places], sums, self.values[:, None])
+        kept = self.field.nonzero(sums[:, 0])
+        rows, columns = np.divmod(cells[kept], right.shape[1])
+        return Span(self.field, self.rank, right.shape[1], rows, columns, sums[kept, 0])
+
+    def matroid(self, deadline: Deadline) -> Matroid:
+        """The matroid of the columns. Its rank is below `rank` if the rows are dependent."""
+        ones = np.ones(len(self.rows), np.int32)
+        pattern = sparse.csr_array((ones, (self.rows, self.columns)), shape=(self.rank, self.size))
+        count, row_labels, _ = bipartite_labels(pattern)
+        heights = np.bincount(row_labels, minlength=count)
+        lines = pattern[np.flatnonzero((heights[row_labels] == 1) & (np.diff(pattern.indptr) > 0))]
+        tall = np.flatnonzero(heights > 1)
+        places = np.full(count, -1)
+        places[tall] = np.arange(len(tall))
+        tableaus: list[Tableau] = []
+        for entries in groups(places[row_labels[self.rows]], len(tall)):
+            rows, i = np.unique(self.rows[entries], return_inverse=True)
+            columns, j = np.unique(self.columns[entries], return_inverse=True)
+            block = dense_block(self.field, len(rows), len(columns))
+            block[i, j] = self.values[entries]
+            tableaus.append(ExactTableau.of(self.field, block, columns, deadline))
+        return Matroid.of(tableaus, self.size, lines)
