@@ -1,0 +1,1 @@
+"""Left eigenspaces in floating point, with an error estimate for every entry."""

@@ -1,0 +1,176 @@
+"""The margin of an input matrix: the least σ_k(W† B) over all eigenvalues and all losses of s inputs."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from robustmcp.deadline import Deadline, OutOfTime
+from robustmcp.incidence import Indices, components, groups
+from robustmcp.matrix import Matrix
+from robustmcp.region import format_eigenvalue
+from robustmcp.spectrum.spaces import Spectrum, Unresolved
+
+Array = NDArray[Any]
+
+USELESS_MARGIN = 1e-6
+_MOST_WORK = 2e9
+_BATCH = 2_000_000
+
+
+@dataclass(frozen=True)
+class Margin:
+    """The margin, how far off it may be, and the mode and the lost inputs that set it."""
+
+    value: float
+    error: float
+    eigenvalue: complex
+    lost: tuple[int, ...]
+
+
+def assessed_margin(
+    spectrum: Spectrum | Unresolved, B: Matrix, failures: int, deadline: Deadline
+) -> tuple[Margin | None, list[str]]:
+    """The margin if it can be had reliably and in time, and the warnings that go with it."""
+    try:
+        if isinstance(spectrum, Unresolved):
+            raise spectrum
+        margin = margin_of(spectrum, B, failures, deadline)
+    except (Unresolved, OutOfTime) as reason:
+        return None, [f"The margin was not computed, since {str(reason) or 'time ran out'}."]
+    if margin is None:
+        return None, []
+    mode, advice = (
+        format_eigenvalue(margin.eigenvalue),
+        "so the design is useless in practice. A minimum authority avoids this.",
+    )
+    if margin.value <= margin.error / 10:
+        return None, [f"The margin at the mode {mode} is lost in round-off, below {margin.error:.0e}, {advice}"]
+    useless = margin.value < USELESS_MARGIN * abs(B.values).max()
+    size = f"{margin.value:.2g}".replace("e-0", "e-")
+    return margin, [f"The margin is only {size}, at the mode {mode}, {advice}"] if useless else []
+
+
+def margin_of(spectrum: Spectrum, B: Matrix, failures: int, deadline: Deadline) -> Margin | None:
+    """None if the spectrum has no modes.
+
+    Raises
+    ------
+    Unresolved
+        If a repeated eigenvalue has too many losses to try.
+    """
+    found = []
+    if spectrum.simple:
+        couplings = abs(spectrum.vectors @ B.values).toarray()
+        values = surviving_length(couplings, failures)
+        errors = np.linalg.norm((spectrum.errors @ abs(B.values)).toarray(), axis=1)
+        k = int(np.argmin(values))
+        lost = np.argsort(-couplings[k], kind="stable")[:failures]
+        found.append(Margin(float(values[k]), float(errors[k]), spectrum.simple[k].eigenvalue, _listed(lost)))
+    for space in spectrum.repeated:
+        image = space.times(B)
+        value, lost = weakest_loss(image.basis, failures, deadline)
+        error = float(np.linalg.norm(image.error))
+        found.append(Margin(value, error, space.eigenvalue, _listed(image.states[lost])))
+    return min(found, key=lambda margin: margin.value, default=None)
+
+
+def _listed(inputs: Indices) -> tuple[int, ...]:
+    return tuple(sorted(inputs.tolist()))
+
+
+def surviving_length(sizes: Array, failures: int) -> Array:
+    """The length along the last axis without its `failures` largest entries."""
+    kept = max(0, sizes.shape[-1] - failures)
+    return np.linalg.norm((np.sort(sizes, axis=-1) if failures else sizes)[..., :kept], axis=-1)
+
+
+def smallest_singular_value(matrices: Array) -> Array:
+    """σ_k of each k × m matrix of a stack; 0 if m < k."""
+    if matrices.shape[-1] < matrices.shape[-2]:
+        return np.zeros(matrices.shape[:-2])
+    return np.linalg.svd(matrices, compute_uv=False)[..., -1]
+
+
+def weakest_loss(couplings: Array, failures: int, deadline: Deadline) -> tuple[float, Indices]:
+    """The least σ_k of a k × m matrix over all losses of up to `failures` columns, and those columns."""
+    rank, width = couplings.shape
+    if width - failures < rank:
+        return 0.0, np.arange(max(0, width - rank + 1))
+    results = []
+    for columns, block in _orthogonal_blocks(couplings) if failures else [(np.arange(width), couplings)]:
+        value, lost = _weakest_in_block(block, min(failures, len(columns)), deadline)
+        results.append((value, columns[lost]))
+    return min(results, key=lambda result: result[0])
+
+
+def _orthogonal_blocks(couplings: Array) -> list[tuple[Indices, Array]]:
+    """Groups of columns that are orthogonal to all others, each in a basis of its own span."""
+    whole = [(np.arange(couplings.shape[1]), couplings)]
+    if couplings.shape[1] <= 8:
+        return whole
+    overlaps = np.abs(couplings.conj().T @ couplings)
+    count, labels = components(sparse.csr_array(overlaps > 1e-13 * overlaps.max()))
+    blocks = []
+    for columns in groups(labels, count):
+        _, sigmas, right = np.linalg.svd(couplings[:, columns], full_matrices=False)
+        if rank := int(np.count_nonzero(sigmas > 1e-9 * np.sqrt(overlaps.max()))):
+            blocks.append((columns, sigmas[:rank, None] * right[:rank]))
+    return blocks if sum(len(block) for _, block in blocks) == len(couplings) else whole
+
+
+def _weakest_in_block(block: Array, failures: int, deadline: Deadline) -> tuple[float, Indices]:
+    rank, width = block.shape
+    if rank == 1:
+        sizes = np.abs(block[0])
+        return float(surviving_length(sizes, failures)), np.argsort(-sizes, kind="stable")[:failures]
+    if failures and math.comb(width, failures - 1) * width * rank * (rank + 100) > _MOST_WORK:
+        raise Unresolved(f"an eigenvalue of multiplicity {rank} or more has too many failure sets to try")
+    best = math.inf, np.zeros(0, np.intp)
+    for lost in _losses(block, failures):
+        deadline.check()
+        kept = np.ones((len(lost), 1, width))
+        kept[np.arange(len(lost))[:, None], 0, lost] = 0
+        values = smallest_singular_value(block * kept)
+        if values.min() < best[0]:
+            best = float(values.min()), lost[np.argmin(values)]
+    return best
+
+
+def _losses(block: Array, failures: int) -> Iterator[Indices]:
+    """Batches of losses that include the worst one."""
+    rank, width = block.shape
+    if failures == 0 or math.comb(width, failures) <= 50:
+        every = list(itertools.combinations(range(width), failures))
+        yield np.array(every, np.intp).reshape(len(every), failures)
+        return
+    heads = itertools.combinations(range(width), failures - 1)
+    while batch := list(itertools.islice(heads, max(1, _BATCH // (rank * width)))):
+        lost = np.array(batch, np.intp).reshape(len(batch), failures - 1)
+        rest = np.repeat(block[None], len(lost), axis=0)
+        rest[np.arange(len(lost))[:, None], :, lost] = 0
+        yield np.column_stack([lost, _worst_column(rest)])
+
+
+def _worst_column(stack: Array) -> Indices:
+    """For each matrix, the column whose loss lowers σ_k most.
+
+    Without column j, σ_k² is the least t at which Σ_i σ_i² |v_ij|² / (σ_i² − t) reaches 1, so bisect on t.
+    """
+    _, sigmas, right = np.linalg.svd(stack, full_matrices=False)
+    squares = sigmas**2
+    weights = squares[:, :, None] * np.abs(right) ** 2
+    low, high = np.zeros(len(stack)), squares[:, -1] * (1 - 1e-15)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for _ in range(45):
+            middle = (low + high) / 2
+            passed = np.einsum("bi,bij->bj", 1 / (squares - middle[:, None]), weights).max(axis=1) >= 1
+            low, high = np.where(passed, low, middle), np.where(passed, middle, high)
+        return np.einsum("bi,bij->bj", 1 / (squares - high[:, None]), weights).argmax(axis=1)

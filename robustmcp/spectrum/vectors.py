@@ -1,0 +1,221 @@
+"""The left eigenspaces of one independent part, with first-order errors.
+
+Noise Δ moves a left eigenspace W by W Δ (λ − A)⁺. Errors add as squares, entry by entry, and the residual of the
+computed vectors counts as more noise. One eigendecomposition serves all well-behaved eigenvalues; the others each get a
+singular value decomposition.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from robustmcp.deadline import Deadline
+from robustmcp.incidence import Indices
+from robustmcp.region import format_eigenvalue
+from robustmcp.spectrum.clusters import RESOLUTION, Values, clusters
+from robustmcp.spectrum.noise import EPSILON, Floats, Part
+from robustmcp.spectrum.spaces import Eigenspace, Unresolved
+
+Array = NDArray[Any]
+
+_RESIDUAL_WEIGHT = 30.0
+_SHARP = 1e-9
+"""A zero with a larger error than this is worth a second, slower look."""
+_BLURRED = 1e-3
+"""A unit eigenvector with a larger error than this is not resolved."""
+_SLOW_WORK = 4e9
+"""The sum of n³ that second looks may take, beyond a few for each part."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Cluster:
+    centre: complex
+    radius: float
+    spread: float
+    size: int
+    states: Indices
+
+
+def eigenspaces(part: Part, size: int, deadline: Deadline) -> Iterator[Eigenspace]:
+    """The eigenspaces of the real and the upper eigenvalues, in a system of `size` states."""
+    if len(part.states) == 1:
+        eigenvalue, radius = part.unit * part.matrix[0, 0], part.unit * part.noise[0, 0]
+        yield Eigenspace(complex(eigenvalue), radius, size, part.states, np.ones((1, 1)), np.full(1, EPSILON))
+        return
+    whole = _decompose(part.matrix)
+    level = part.noise.max() + 10 * EPSILON * np.linalg.norm(part.matrix) / np.sqrt(len(part.states))
+    found, rows = _cluster(part, whole, level, deadline)
+    quick = _quick_spaces(part, whole, found, rows, level, deadline)
+    allowance = _SLOW_WORK + 6 * len(part.states) ** 3
+    # Clusters that have no quick answer go first: they must not find the allowance spent.
+    for k in sorted(range(len(found)), key=lambda k: k in quick):
+        cluster = found[k]
+        if cluster.centre.imag < 0:
+            continue
+        space = quick.get(k)
+        if (space is None or _blunt(*space)) and (allowance := allowance - len(cluster.states) ** 3) > 0:
+            deadline.check()
+            slow = _slow_space(part, cluster)
+            if space is None or (slow is not None and slow[1].max() < space[1].max()):
+                space = slow
+        if space is None or not space[1].max() < _BLURRED:
+            name = format_eigenvalue(cluster.centre * part.unit)
+            raise Unresolved(f"the eigenvectors at {name} are too ill-conditioned to resolve")
+        yield _in_user_units(part, cluster, size, *space)
+
+
+def _decompose(matrix: Floats) -> tuple[Values, Array, Array]:
+    """The eigenvalues, with unit left and unit right eigenvectors, both as rows."""
+    try:
+        if np.array_equal(matrix, matrix.T):
+            values, vectors = np.linalg.eigh(matrix)
+            return values.astype(complex), vectors.T.copy(), vectors.T.copy()
+        values, left, right = linalg.eig(matrix, left=True, check_finite=False)
+    except np.linalg.LinAlgError:
+        raise Unresolved("the eigenvalue iteration did not converge") from None
+    return values, np.conjugate(left, out=left).T, right.T
+
+
+def _cluster(
+    part: Part, whole: tuple[Values, Array, Array], level: float, deadline: Deadline
+) -> tuple[list[_Cluster], list[Indices]]:
+    """The clusters, from each strongly connected block's own eigenvalues, and the rows of `whole` nearest to each."""
+    pieces = []
+    for number, block in enumerate(part.blocks):
+        if len(block) == 1:
+            pieces.append((part.matrix[block, block] + 0j, part.noise[block, block], [number]))
+            continue
+        cells = np.ix_(block, block) if len(part.blocks) > 1 else (slice(None), slice(None))
+        matrix = part.matrix[cells]
+        values, left, right = _decompose(matrix) if len(part.blocks) > 1 else whole
+        noise = part.noise[cells].max() + 10 * EPSILON * np.linalg.norm(matrix) / np.sqrt(len(block))
+        radii = noise / np.maximum(np.abs(np.einsum("ij,ij->i", left, right)), EPSILON)
+        pieces.append((values, radii, [number] * len(block)))
+    values, radii, owners = (np.concatenate(each) for each in zip(*pieces, strict=True))
+    members = clusters(values, radii, level, deadline)
+    found = []
+    for group in members:
+        own = values[group]
+        centre = complex(own.mean().real if own.imag.min() <= 0 <= own.imag.max() else own.mean())
+        # The mean of a cluster is far better conditioned than its members.
+        radius = radii[group].max() if len(group) == 1 else min(radii[group].max(), 100 * level)
+        spread = np.abs(own - centre).max()
+        found.append(_Cluster(centre, radius, spread, len(group), part.drivers(np.unique(owners[group]))))
+    if len(part.blocks) == 1:
+        return found, members
+    labels = np.empty(len(values), np.intp)
+    for k, group in enumerate(members):
+        labels[group] = k
+    nearest = labels[[np.argmin(np.abs(values - value)) for value in whole[0]]]
+    return found, [np.flatnonzero(nearest == k) for k in range(len(found))]
+
+
+def _quick_spaces(
+    part: Part,
+    whole: tuple[Values, Array, Array],
+    found: list[_Cluster],
+    rows: list[Indices],
+    level: float,
+    deadline: Deadline,
+) -> dict[int, tuple[Array, Floats]]:
+    """Vectors and errors, from the one decomposition, for each cluster that has a full set of eigenvectors."""
+    values, left, right = whole
+    with np.errstate(all="ignore"):
+        weights = _squares(right) / _squares(np.einsum("ij,ij->i", left, right))[:, None]
+        usable = []
+        for k, (cluster, own) in enumerate(zip(found, rows, strict=True)):
+            if len(own) != cluster.size:
+                continue
+            if cluster.size > 1:
+                deadline.check()
+                vectors = _orthonormal(left[own], real=cluster.centre.imag == 0)
+                residual = np.linalg.norm(vectors @ part.matrix - cluster.centre * vectors, axis=1).max()
+                if not residual <= RESOLUTION * level + min(10 * cluster.spread, RESOLUTION**2 * level):
+                    continue
+                left[own], values[own] = vectors, cluster.centre
+                weights[own] = _squares(np.linalg.pinv(right[own] @ vectors.T, rcond=0) @ right[own])
+            if cluster.centre.imag >= 0:
+                usable.append(k)
+        if not usable:
+            return {}
+        chosen = np.concatenate([rows[k] for k in usable])
+        bounds = np.cumsum([0] + [len(rows[k]) for k in usable])
+        vectors, sizes = left[chosen], _squares(left)
+        image = vectors.real @ part.matrix + (1j * (vectors.imag @ part.matrix) if np.iscomplexobj(vectors) else 0j)
+        image -= values[chosen, None] * vectors
+        deadline.check()
+        pushes = (sizes[chosen] @ part.noise**2 + _RESIDUAL_WEIGHT**2 * _squares(image)) @ weights.T
+        pushes /= _squares(values[chosen, None] - values)
+        for k, start, end in zip(usable, bounds, bounds[1:], strict=False):
+            pushes[start:end, rows[k]] = 0
+        variances = np.nan_to_num(pushes @ sizes, copy=False, nan=np.inf, posinf=np.inf)
+    spaces = {}
+    for k, start, end in zip(usable, bounds, bounds[1:], strict=False):
+        states = found[k].states
+        spaces[k] = vectors[start:end][:, states], np.sqrt(variances[start:end].sum(axis=0)[states])
+    return spaces
+
+
+def _slow_space(part: Part, cluster: _Cluster) -> tuple[Array, Floats] | None:
+    """The left null space of A − λ on the states that drive the cluster, or None if it has none."""
+    cells = np.ix_(cluster.states, cluster.states)
+    centre = cluster.centre if cluster.centre.imag else cluster.centre.real
+    shifted, noise = part.matrix[cells] - centre * np.eye(len(cluster.states)), part.noise[cells]
+    try:
+        left, sigmas, right = np.linalg.svd(shifted)
+    except np.linalg.LinAlgError:
+        return None
+    level = noise.max() + 10 * EPSILON * max(sigmas[0], abs(centre))
+    k = min(cluster.size, int(np.count_nonzero(sigmas <= 4 * RESOLUTION * level)))
+    if k == 0 or (k < len(sigmas) and sigmas[-k - 1] <= level):
+        return None
+    vectors = left[:, -k:].conj().T
+    inverse = (right[:-k].conj().T / sigmas[:-k]) @ left[:, :-k].conj().T
+    pushes = _squares(vectors) @ noise**2 + _RESIDUAL_WEIGHT**2 * _squares(vectors @ shifted)
+    variances = pushes @ _squares(inverse) + cluster.radius**2 * _squares(vectors @ inverse)
+    return vectors, np.sqrt(variances.sum(axis=0))
+
+
+def _blunt(vectors: Array, error: Floats) -> bool:
+    """Whether the errors are wide enough to hide something."""
+    if not error.max() < _BLURRED:
+        return True
+    hidden = error if len(vectors) > 1 else error[np.abs(vectors[0]) <= error]
+    return bool(hidden.max(initial=0) > _SHARP)
+
+
+def _in_user_units(part: Part, cluster: _Cluster, size: int, vectors: Array, error: Floats) -> Eigenspace:
+    scales = part.scales[cluster.states]
+    scales = scales / scales.min()
+    vectors, error = vectors / scales, (error + 100 * EPSILON) / scales
+    if cluster.centre.imag == 0:
+        vectors = vectors.real
+    if len(vectors) == 1:
+        top = np.abs(vectors).max()
+        length = top * np.linalg.norm(vectors / top)
+        basis, error = vectors / length, error / length
+    else:
+        _, sigmas, basis = np.linalg.svd(vectors, full_matrices=False)
+        if not sigmas[-1] > 1e-9 * sigmas[0]:
+            raise Unresolved("the states' units differ too widely for a repeated eigenvalue")
+        error = error / sigmas[-1] + 10 * EPSILON * sigmas[0] / sigmas[-1]
+    radius = part.unit * (cluster.radius + min(cluster.spread, RESOLUTION * cluster.radius))
+    centre = cluster.centre
+    if abs(centre.real) <= min(cluster.radius, 1e-13):
+        centre = complex(0, centre.imag)
+    return Eigenspace(centre * part.unit, radius, size, part.states[cluster.states], basis, error)
+
+
+def _orthonormal(vectors: Array, real: bool) -> Array:
+    spanning = np.vstack([vectors.real, vectors.imag]) if real and np.iscomplexobj(vectors) else vectors
+    return np.linalg.svd(spanning, full_matrices=False)[2][: len(vectors)]
+
+
+def _squares(array: Array) -> Floats:
+    return array.real**2 + array.imag**2 if np.iscomplexobj(array) else array**2
