@@ -1,0 +1,1 @@
+"""From requirements to a cheapest placement: set multi-cover, with rows added as repeated eigenvalues need them."""
