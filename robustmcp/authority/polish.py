@@ -1,0 +1,93 @@
+"""Local search for authority: move one actuator at a time, or add one."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from robustmcp.authority.measure import Floats, Gauge, Grip
+from robustmcp.deadline import Deadline, until_stopped
+from robustmcp.incidence import Indices
+from robustmcp.placement.problem import Counts, Sites
+
+_PASSES = 8
+_TRIED = 3
+_MOST_GRIPS = 1500
+_WEAK_MODES = 60
+"""Sites are ranked on this many of the weakest simple modes, and only the best are measured on all."""
+
+
+def polish(gauge: Gauge, x: Counts, sites: Sites, deadline: Deadline) -> Counts:
+    """A placement at no higher price whose weakest mode is no weaker, and whose other weak modes are stronger."""
+    spaces, first = gauge.spectrum.repeated, len(gauge.table)
+    member = np.zeros((len(spaces), len(x)), bool)
+    for row, space in zip(member, spaces, strict=True):
+        row[space.support] = True
+    with until_stopped(deadline):
+        levels, allowance = gauge.levels(x, deadline), _MOST_GRIPS
+        for _ in range(_PASSES):
+            before = x
+            for site in np.flatnonzero(x > sites.lower):
+                deadline.check()
+                if allowance < 0:
+                    return x
+                rest = x.copy()
+                rest[site] -= 1
+                watched = np.flatnonzero(member[:, site] | (levels[first:] <= 1.001 * levels.min()))
+                grips = [gauge.grip(spaces[k], rest, deadline) for k in watched]
+                allowance -= len(watched)
+                top = gauge.strongest(rest)
+                allowed = (rest < sites.upper) & (sites.cost <= sites.cost[site]) & (np.arange(len(x)) != site)
+                for target in _promising(gauge, top, grips, allowed, levels.min() * (1 - 1e-9)):
+                    trial, reached = rest.copy(), levels.copy()
+                    trial[target] += 1
+                    reached[:first] = _with_one_more(top, gauge.table[:, [target]])[:, 0]
+                    for k in np.flatnonzero(member[:, site] | member[:, target]):
+                        reached[first + k] = gauge.grip(spaces[k], trial, deadline).margins[0]
+                        allowance -= 1
+                    if _is_better(reached, levels):
+                        x, levels = trial, reached
+                        break
+            if x is before:
+                break
+    return x
+
+
+def with_best_addition(gauge: Gauge, x: Counts, sites: Sites, deadline: Deadline) -> Counts:
+    """x with one more actuator, where it promises most. Some site must have room."""
+    grips = [gauge.grip(space, x, deadline) for space in gauge.spectrum.repeated]
+    more = x.copy()
+    more[_promising(gauge, gauge.strongest(x), grips, x < sites.upper, 0.0)[0]] += 1
+    return more
+
+
+def _with_one_more(top: Floats, authorities: Floats) -> Floats:
+    """Each mode's guaranteed authority, given its strongest so far, with one more actuator at each site."""
+    return np.clip(authorities, top[:, -1:], top[:, -2:-1] if top.shape[1] > 1 else np.inf)
+
+
+def _promising(gauge: Gauge, top: Floats, grips: list[Grip], allowed: np.ndarray, least: float) -> Indices:
+    """The best few sites for one more actuator, among those that could keep every mode at `least`."""
+    candidates = np.flatnonzero(allowed)
+    hopes = [np.sqrt(grip.margins[0] ** 2 + grip.shares[0, candidates]) for grip in grips]
+    repeated = np.array(hopes).reshape(len(grips), len(candidates))
+    for modes, kept in ((np.argsort(top[:, -1], kind="stable")[:_WEAK_MODES], 200), (np.arange(len(top)), _TRIED)):
+        authorities = gauge.table[np.ix_(modes, candidates)]
+        levels = np.vstack([_with_one_more(top[modes], authorities), repeated])
+        # With failures the weakest actuator hides the others' gains, so a site's own authority settles ties.
+        scores = _strain(levels) + 1e-3 * _strain(np.maximum(authorities, top[modes, -1:]))
+        order = np.argsort(scores, kind="stable")
+        order = order[levels.min(axis=0, initial=np.inf)[order] >= least][:kept]
+        candidates, repeated = candidates[order], repeated[:, order]
+    return candidates
+
+
+def _strain(levels: Floats) -> Floats:
+    """A smooth stand-in for one over the least level of each column."""
+    return ((levels + 1e-30) ** -4).sum(axis=0) ** 0.25
+
+
+def _is_better(new: Floats, old: Floats) -> bool:
+    """By the weakest mode, then the next weakest, and so on."""
+    new, old = np.sort(new), np.sort(old)
+    differing = np.flatnonzero(np.abs(new - old) > 1e-9 * old)
+    return bool(len(differing)) and bool(new[differing[0]] > old[differing[0]])
