@@ -1,3 +1,69 @@
-"""The fewest actuators or sensors that keep a linear system controllable under failures."""
+"""The fewest actuators or sensors that keep a linear system controllable under failures.
+
+The names in ``__all__``, and those in the ``__all__`` of `robustmcp.io`, `robustmcp.plot` and `robustmcp.study`, are the
+public interface. Each is imported on first use.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from robustmcp.api import frontier, place_actuators, place_sensors, verify
+    from robustmcp.cover import CoverResult, cover_model, optimal_covers, solve_cover, solve_model
+    from robustmcp.errors import InputError, Interrupted, SizeLimitError, SolverError
+    from robustmcp.io import read_system
+    from robustmcp.results import Design, Frontier, FrontierPoint, Progress, Reason, Verdict
+    from robustmcp.settings import Settings
+    from robustmcp.status import Status
+    from robustmcp.system import System
+
+__all__ = [
+    "CoverResult",
+    "Design",
+    "Frontier",
+    "FrontierPoint",
+    "InputError",
+    "Interrupted",
+    "Progress",
+    "Reason",
+    "Settings",
+    "SizeLimitError",
+    "SolverError",
+    "Status",
+    "System",
+    "Verdict",
+    "cover_model",
+    "frontier",
+    "optimal_covers",
+    "place_actuators",
+    "place_sensors",
+    "read_system",
+    "solve_cover",
+    "solve_model",
+    "verify",
+]
+
+_MODULES = {
+    "api": ("frontier", "place_actuators", "place_sensors", "verify"),
+    "cover": ("CoverResult", "cover_model", "optimal_covers", "solve_cover", "solve_model"),
+    "errors": ("InputError", "Interrupted", "SizeLimitError", "SolverError"),
+    "io": ("read_system",),
+    "results": ("Design", "Frontier", "FrontierPoint", "Progress", "Reason", "Verdict"),
+    "settings": ("Settings",),
+    "status": ("Status",),
+    "system": ("System",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,41 @@
+"""Choosing the argument that decides whether a plant survives every loss of s inputs."""
+
+from __future__ import annotations
+
+from robustmcp.algebra.rational import MAX_BLOCK, strong_blocks
+from robustmcp.deadline import Deadline
+from robustmcp.errors import SolverError
+from robustmcp.matrix import Matrix
+from robustmcp.plant import Plant, exact_work
+from robustmcp.region import Region
+from robustmcp.verification import gramian
+from robustmcp.verification.failure import Failure
+from robustmcp.verification.modal import exact_failure
+from robustmcp.verification.numerical import is_certified, roundoff_failure
+
+_QUICK_EXACT = 1e8
+
+
+def check(plant: Plant, B: Matrix, failures: int, deadline: Deadline) -> tuple[Failure | None, str]:
+    """A failure that the plant does not survive, or None; and the name of the argument that decided.
+
+    The plant's spectrum, if it has one, is enough to reject B but not to accept it.
+    """
+    if plant.spectrum is not None:
+        if failure := roundoff_failure(plant.spectrum.within(plant.region), B, failures, deadline):
+            return failure, "float"
+        costly = exact_work(plant) > _QUICK_EXACT or plant.region is not Region.ALL
+        if costly and is_certified(plant, plant.spectrum, B, failures, deadline):
+            return None, "certificate"
+    enumerated = B.shape[1] > 0 and gramian.is_affordable(plant.n, B.shape[1], failures)
+    if enumerated and gramian.full_rank_after_every_loss(plant, B, failures, deadline):
+        return None, "enumeration"
+    if plant.spectrum is not None and plant.region is not Region.ALL:
+        # Beyond this size exact arithmetic cannot tell the stable modes apart, and the test above has to stand.
+        largest = max(map(len, strong_blocks(plant.A, plant.E)))
+        if largest > MAX_BLOCK // 4:
+            return None, "float"
+    failure = exact_failure(plant, B, failures, deadline)
+    if failure is None and enumerated and plant.region is Region.ALL:
+        raise SolverError("Two exact checks of the same matrices disagree. Please report this, with the input.")
+    return failure, "modal"

@@ -1,0 +1,70 @@
+"""The PBH test modulo a prime of its own, with an argument that covers all failure sets at once."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from robustmcp.algebra.cocircuits import fatal_loss
+from robustmcp.algebra.field import Polynomial, generator_for
+from robustmcp.algebra.krylov import Operator, refined
+from robustmcp.algebra.pencil import Pencil
+from robustmcp.algebra.rational import name_root
+from robustmcp.deadline import Deadline
+from robustmcp.incidence import Indices
+from robustmcp.matrix import Matrix
+from robustmcp.plant import Plant
+from robustmcp.verification.failure import Failure
+
+
+def exact_failure(plant: Plant, B: Matrix, failures: int, deadline: Deadline) -> Failure | None:
+    """A loss of at most `failures` inputs that leaves an eigenvalue uncontrollable; None if there is none."""
+    pencil = Pencil(plant.A, plant.E, generator_for(plant.A, 0, 0, 2), deadline)
+    simple, repeated = pencil.roots_in(plant.region)
+
+    def failure(lost: Indices, polynomial: Polynomial, states: Indices) -> Failure:
+        return Failure(tuple(lost.tolist()), name_root(plant.A, plant.E, polynomial, states, plant.region))
+
+    if (weak := _weakly_seen(pencil, simple, pencil.field.residues(B), failures)) is not None:
+        return failure(*weak)
+    for factor, span in pencil.eigenspaces(repeated):
+        if (lost := fatal_loss(span.times(B).matroid(deadline), span.rank, failures, deadline)) is not None:
+            return failure(lost, factor, np.unique(span.columns))
+    return None
+
+
+def _weakly_seen(
+    pencil: Pencil, roots: Polynomial, B: sparse.csr_array, failures: int
+) -> tuple[Indices, Polynomial, Indices] | None:
+    """Simple eigenvalues that at most `failures` inputs see: those inputs, the polynomial and the states it lives on.
+
+    Deal the inputs into s + 1 groups. No failure touches them all, so an eigenvalue that each group sees is safe. The
+    others go round again with only the inputs that see any of them, so nothing is ever factored.
+    """
+    pending = [(roots, *pencil.sample(roots))] if roots.degree() > 0 else []
+    while pending:
+        polynomial, operator, w = pending.pop()
+        seeing = operator.reached(w, B)
+        if len(seeing) <= failures:
+            return seeing, polynomial, operator.states
+        numerators = operator.numerators(w, polynomial, _group_mixtures(pencil, operator, B, seeing, failures + 1))
+        pieces = refined(polynomial, numerators)
+        doubted = [piece for piece in pieces if any(numerator % piece == 0 for numerator in numerators)]
+        if doubted:
+            safe = [piece for piece in pieces if piece not in doubted]
+            w = operator.apply(safe[0], w) if safe else w
+            parts = operator.split(w, doubted)
+            pending += [(piece, *whole.narrow(part)) for piece, (whole, part) in zip(doubted, parts, strict=True)]
+    return None
+
+
+def _group_mixtures(
+    pencil: Pencil, operator: Operator, B: sparse.csr_array, inputs: Indices, count: int
+) -> sparse.csr_array:
+    """A random combination of each of `count` disjoint groups of the inputs, as rows over the operator's states."""
+    entries = B[operator.states][:, pencil.rng.permutation(inputs)].tocoo()
+    weights = pencil.field.random(pencil.rng, len(inputs), 1)
+    mixtures = pencil.field.zeros(count * len(operator.states), 1)
+    targets = entries.col % count * len(operator.states) + entries.row
+    pencil.field.accumulate(targets, entries.col, entries.data, mixtures, weights)
+    return sparse.csr_array(mixtures.reshape(count, -1))

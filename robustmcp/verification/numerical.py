@@ -1,0 +1,84 @@
+"""The PBH test in floating point: a rejection at round-off level, and a certificate for large dense systems."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from robustmcp.algebra.cocircuits import fatal_loss
+from robustmcp.deadline import Deadline
+from robustmcp.matrix import Matrix
+from robustmcp.plant import Plant
+from robustmcp.spectrum.noise import EPSILON
+from robustmcp.spectrum.spaces import Spectrum
+from robustmcp.verification.failure import Failure
+
+_LENIENCY = 4.0
+"""A coupling is rejected only this far inside its error, so that a design is not lost to rounding at the edge."""
+
+
+def roundoff_failure(spectrum: Spectrum, B: Matrix, failures: int, deadline: Deadline) -> Failure | None:
+    """A loss that leaves some mode coupled to the inputs by round-off alone; None if there is none."""
+    if spectrum.simple:
+        seen = abs(spectrum.vectors @ B.values) * _LENIENCY > spectrum.errors @ abs(B.values)
+        weakest = int(np.argmin(seen.sum(axis=1)))
+        if len(lost := seen[[weakest]].nonzero()[1]) <= failures:
+            return Failure(tuple(sorted(lost.tolist())), spectrum.simple[weakest].eigenvalue)
+    for space in spectrum.repeated:
+        couplings = replace(space, error=space.error / _LENIENCY).times(B).matroid(deadline)
+        if (fatal := fatal_loss(couplings, space.rank, failures, deadline)) is not None:
+            return Failure(tuple(fatal.tolist()), space.eigenvalue)
+    return None
+
+
+def is_certified(plant: Plant, guess: Spectrum, B: Matrix, failures: int, deadline: Deadline) -> bool:
+    """Whether approximate eigenvectors, which are not trusted, prove that s + 1 inputs see every mode.
+
+    With the guesses as the rows of Y, the residual R = Y A − Λ Y E and Z = (Y E)⁻¹, the system is similar to Λ + R Z.
+    If that perturbation is small beside the gaps of Λ, each guess is near one true eigenvector, by a known bound.
+    """
+    values = np.array([space.eigenvalue for space in guess.simple])
+    paired = np.flatnonzero(values.imag)
+    if len(values) + len(paired) != plant.n:
+        return False
+    vectors = guess.vectors.toarray()
+    rows = np.vstack([vectors.real, vectors[paired].imag])
+
+    def joined(stacked: np.ndarray) -> np.ndarray:
+        """Undo the split into real and imaginary rows."""
+        whole = stacked[: len(values)].astype(complex)
+        whole.imag[paired] = stacked[len(values) :]
+        return whole
+
+    weighted = rows if plant.E is None else rows @ plant.E.toarray()
+    residuals = np.linalg.norm(joined(rows @ plant.A.toarray()) - values[:, None] * joined(weighted), axis=1)
+    mass = 1.0 if plant.E is None else _norm_bound(plant.E)
+    residuals += np.sqrt(plant.n) * EPSILON * (_norm_bound(plant.A) + np.abs(values) * mass)
+    deadline.check()
+    try:
+        lengths = np.linalg.norm(np.linalg.inv(weighted), axis=0)
+    except np.linalg.LinAlgError:
+        return False
+    if not lengths.max() * mass * plant.n * EPSILON < 0.01:
+        return False
+    # Doubling covers the rounding of the inverse, and the sum covers the complex column of a conjugate pair.
+    lengths[paired] += lengths[len(values) :]
+    twice = np.append(np.arange(len(values)), paired)
+    lengths = 2 * lengths[twice]
+    gaps = np.abs(values[:, None] - np.append(values, values[paired].conj()))
+    gaps[np.diag_indices(len(values))] = np.inf
+    drifts = residuals[twice] * lengths
+    if not (gaps.min(axis=1) > 4 * drifts[: len(values)]).all() or not ((1 / gaps) @ drifts < 0.25).all():
+        return False
+    couplings = np.abs(vectors @ B.values)
+    errors = 4 * residuals[:, None] * ((lengths / gaps) @ couplings[twice])
+    errors += plant.n * EPSILON * (np.abs(vectors) @ abs(B.values))
+    needed = [plant.region.touches(value, 2 * drift) for value, drift in zip(values, drifts, strict=False)]
+    return bool(((couplings > errors).sum(axis=1)[needed] > failures).all())
+
+
+def _norm_bound(matrix: Matrix) -> float:
+    """A bound on the spectral norm of the entries' absolute values."""
+    sizes = abs(matrix.values)
+    return float(np.sqrt(sizes.sum(axis=0).max()) * np.sqrt(sizes.sum(axis=1).max()))
