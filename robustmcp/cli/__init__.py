@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from robustmcp import __version__
-from robustmcp.cli import cover, frontier, solve, verify
+from robustmcp.cli import cover, frontier, solve, study, verify
 from robustmcp.errors import InputError, SolverError
 
 
@@ -31,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="robustmcp", description="The fewest actuators or sensors that survive s failures.")
     parser.add_argument("--version", action="version", version=f"robustmcp {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (solve, verify, frontier, cover):
+    for command in (solve, verify, frontier, cover, study):
         command.register(commands)
     try:
         args = parser.parse_args(argv)

@@ -1,0 +1,32 @@
+"""The linear programming bound on a placement."""
+
+from __future__ import annotations
+
+from robustmcp.deadline import Deadline, OutOfTime
+from robustmcp.placement.flats import broken_flats, deep_flats
+from robustmcp.placement.problem import RowPool
+from robustmcp.status import Status
+from robustmcp.task import Task
+
+_PATIENCE = 10
+"""The rounds without a better bound after which no more flats are sought."""
+_DEPTH = 8
+
+
+def lp_bound(task: Task, deadline: Deadline) -> float:
+    """The relaxation of the cover. A repeated eigenvalue has exponentially many rows, and gets those found broken."""
+    from robustmcp.backends.highs import HighsSession
+
+    problem, pool = task.problem, RowPool.of(task.problem)
+    session = HighsSession(task.sites.cost, task.sites.upper, task.settings)
+    sent, stalled, best = 0, 0, 0.0
+    while sent < len(pool.rows) and stalled < _PATIENCE:
+        session.add_rows(*pool.arrays(sent))
+        sent, solution = len(pool.rows), session.solve(deadline)
+        if solution.status is not Status.OPTIMAL or (x := solution.x) is None:
+            raise OutOfTime
+        stalled, best = (0 if solution.bound > best + 1e-6 else stalled + 1), max(best, solution.bound)
+        for block in problem.blocks:
+            if not pool.add(broken_flats(block, x, x, task.failures, deadline)):
+                pool.add(deep_flats(block, x, task.failures, _DEPTH, deadline))
+    return best

@@ -1,0 +1,141 @@
+"""Worker processes under supervision: one that dies or hangs costs a single row."""
+
+from __future__ import annotations
+
+import pickle
+import threading
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+from robustmcp.backends.child import python_child
+from robustmcp.errors import SolverError
+from robustmcp.study.plan import Facts, Job, Outcome, Record
+
+_WARM_UP_SECONDS = 1800.0
+_STARTS = 3
+
+
+class WorkerLost(Exception):
+    """The process ended, or was ended for taking too long."""
+
+
+class Worker:
+    """One process. Only `kill` may be called from a second thread."""
+
+    def __init__(self) -> None:
+        self._stack = ExitStack()
+        child = self._stack.enter_context(python_child("robustmcp.study.worker"))
+        if child is None:
+            raise SolverError("A study runs in worker processes, and none could be started.")
+        self._child: Any = child
+        self._overdue = False
+
+    def send(self, job: Job) -> None:
+        try:
+            pickle.dump(job, self._child.stdin)
+            self._child.stdin.flush()
+        except OSError:
+            raise self._lost() from None
+
+    def receive(self, seconds: float) -> Any:
+        watchdog = threading.Timer(seconds, self._give_up)
+        watchdog.daemon = True
+        watchdog.start()
+        try:
+            return pickle.load(self._child.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            raise self._lost() from None
+        finally:
+            watchdog.cancel()
+
+    def kill(self) -> None:
+        self._child.kill()
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def _give_up(self) -> None:
+        self._overdue = True
+        self.kill()
+
+    def _lost(self) -> WorkerLost:
+        self.kill()
+        code = self._child.wait()
+        if self._overdue:
+            return WorkerLost("The worker ran far beyond the time limit and was ended.")
+        return WorkerLost(f"The worker died with {f'signal {-code}' if code < 0 else f'exit code {code}'}.")
+
+
+class Crew:
+    """Gives each job an idle worker or a new one, for any number of threads at once."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._idle: list[Worker] = []
+        self._busy: set[Worker] = set()
+        self._closed = False
+
+    def run(self, job: Job) -> Record:
+        facts, outcomes, cells = None, [], list(job.cells)
+        patience = 2 * (job.instance.time_limit + job.allowance)
+        while cells:
+            worker = self._start(job)
+            analysed = False
+            try:
+                facts, analysed = worker.receive(patience), True
+                cells = list(job.cells_for(facts.matrix))
+                while cells:
+                    outcomes.append(worker.receive(patience))
+                    del cells[0]
+            except WorkerLost as loss:
+                self._dismiss(worker)
+                lost, cells = (cells[:1], cells[1:]) if analysed else (cells, [])
+                outcomes += [Outcome(*cell, "crashed", message=str(loss)) for cell in lost]
+                job = replace(job, cells=tuple(cells), stored=())
+            else:
+                self._release(worker)
+        return Record(job.instance, facts or Facts(), outcomes)
+
+    def close(self) -> None:
+        """End all workers. A job that is running raises or comes back as crashed, and is not to be recorded."""
+        with self._lock:
+            self._closed = True
+            for worker in self._busy:
+                worker.kill()
+        self.dismiss_idle()
+
+    def dismiss_idle(self) -> None:
+        with self._lock:
+            idle, self._idle = self._idle, []
+        for worker in idle:
+            worker.close()
+
+    def _start(self, job: Job) -> Worker:
+        """A worker that is warm and has the job. A death before that is not the instance's doing."""
+        for attempt in range(_STARTS):
+            with self._lock:
+                if self._closed:
+                    raise SolverError("The study has ended.")
+                worker = self._idle.pop() if self._idle and not attempt else Worker()
+                self._busy.add(worker)
+            try:
+                worker.send(job)
+                worker.receive(_WARM_UP_SECONDS)
+                return worker
+            except WorkerLost as loss:
+                self._dismiss(worker)
+                cause = str(loss)
+        raise SolverError(f"No worker could start. {cause} Check that 'robustmcp solve' works on its machine.")
+
+    def _release(self, worker: Worker) -> None:
+        with self._lock:
+            self._busy.remove(worker)
+            self._idle.append(worker)
+        if self._closed:
+            self.dismiss_idle()
+
+    def _dismiss(self, worker: Worker) -> None:
+        with self._lock:
+            self._busy.remove(worker)
+        worker.close()

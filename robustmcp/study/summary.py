@@ -1,0 +1,126 @@
+"""Running totals over the rows of a study. Their size does not depend on the number of instances."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+from robustmcp.study.catalogue import HEURISTICS, KINDS
+from robustmcp.study.rows import Case, Row
+
+GAP_EDGES = (0.0, 0.05, 0.1, 0.25, 0.5)
+"""The upper ends of the classes of a heuristic's gap, before the last class."""
+STRADDLING = len(GAP_EDGES) + 1
+"""The class of a gap whose interval lies in more than one."""
+STEPS_PER_DOUBLING = 8
+SHORTEST_SECONDS = 1e-3
+"""Times are raised to this, below which they measure the machine's noise."""
+FAILED = ("error", "crashed", "unknown")
+_LISTED = 12
+
+
+@dataclass
+class Tally:
+    """Gaps of one method. Each pair is what is certain and what is possible, or the other way round: low, then high."""
+
+    count: int = 0
+    surely_zero: int = 0
+    maybe_zero: int = 0
+    total: tuple[float, float] = (0.0, 0.0)
+    worst: tuple[float, float] = (0.0, 0.0)
+    classes: Counter[int] = field(default_factory=Counter)
+
+    def add(self, low: float, high: float) -> None:
+        self.count += 1
+        self.surely_zero += low == high == 0
+        self.maybe_zero += low <= 0 <= high
+        self.total = self.total[0] + low, self.total[1] + high
+        self.worst = max(self.worst[0], low, key=abs), max(self.worst[1], high, key=abs)
+        first, last = (sum(gap > edge for edge in GAP_EDGES) for gap in (low, high))
+        self.classes[first if first == last else STRADDLING] += 1
+
+    @property
+    def share(self) -> tuple[float, float]:
+        """Of the cases with no gap."""
+        return self.surely_zero / self.count, self.maybe_zero / self.count
+
+    @property
+    def mean(self) -> tuple[float, float]:
+        return self.total[0] / self.count, self.total[1] / self.count
+
+
+def percent(interval: tuple[float, float]) -> str:
+    """One figure only if both ends are the same number."""
+    low, high = (f"{100 * end + 0.0:.1f}".replace("-", "−") for end in interval)
+    return f"{low}%" if interval[0] == interval[1] else f"{low} to {high}%"
+
+
+class Summary:
+    """Totals by method; by label and method; and by label, method and n or s.
+
+    Attributes
+    ----------
+    races, ratios
+        The cases in which several solvers ran, by those solvers; and for each of them how often it proved the optimum
+        within so many steps of the fastest one's time.
+    """
+
+    def __init__(self) -> None:
+        self.cases = self.proven = self.rows = self.failed = 0
+        self.methods: defaultdict[str, Tally] = defaultdict(Tally)
+        self.labels: defaultdict[str, defaultdict[str, Tally]] = defaultdict(lambda: defaultdict(Tally))
+        self.by_size: defaultdict[tuple[str, str], defaultdict[int, Tally]] = defaultdict(lambda: defaultdict(Tally))
+        self.by_failures: defaultdict[tuple[str, str], defaultdict[int, Tally]] = defaultdict(
+            lambda: defaultdict(Tally)
+        )
+        self.races: Counter[tuple[str, ...]] = Counter()
+        self.ratios: defaultdict[tuple[tuple[str, ...], str], Counter[int]] = defaultdict(Counter)
+        self.widest: dict[str, Row] = {}
+        self.problems: dict[tuple[str, str], Row] = {}
+        self.versions: defaultdict[str, set[str]] = defaultdict(set)
+
+    def add(self, case: Case) -> None:
+        first = case.rows[0]
+        self.cases += 1
+        self.proven += first.optimum_low is not None and first.optimum_low == first.optimum_high
+        for row in case.rows:
+            self._add_row(row)
+        self._add_race([row for row in case.rows if row.kind == "solver"])
+        for name, version in {pair for facts in case.facts for pair in facts.versions.items()}:
+            self.versions[name].add(version)
+
+    def measured(self, kind: str) -> list[str]:
+        """The methods of one kind that have any gap."""
+        return [method for method in KINDS if KINDS[method] == kind and method in self.methods]
+
+    def _add_row(self, row: Row) -> None:
+        self.rows += 1
+        if row.status in FAILED:
+            self.failed += 1
+            if len(self.problems) < 4 * _LISTED:
+                self.problems.setdefault((row.instance, row.message), row)
+        if row.gap_low is None or row.gap_high is None or row.n is None:
+            return
+        tallies = [self.methods[row.method], self.labels[row.label][row.method]]
+        if row.method in HEURISTICS:
+            key = row.label, row.method
+            tallies += [self.by_size[key][_size_class(row.n)], self.by_failures[key][row.failures]]
+            if row.gap_low > (self.widest[row.label].gap_low or 0 if row.label in self.widest else 0):
+                self.widest[row.label] = row
+        for tally in tallies:
+            tally.add(row.gap_low, row.gap_high)
+
+    def _add_race(self, rows: list[Row]) -> None:
+        if not any(row.value is not None for row in rows):
+            return
+        field = tuple(sorted(row.method for row in rows))
+        self.races[field] += 1
+        times = {row.method: max(row.seconds or 0, SHORTEST_SECONDS) for row in rows if row.status == "optimal"}
+        for solver, seconds in times.items():
+            self.ratios[field, solver][math.ceil(STEPS_PER_DOUBLING * math.log2(seconds / min(times.values())))] += 1
+
+
+def _size_class(n: int) -> int:
+    """Three significant digits, which bounds the number of points on a chart."""
+    return round(n, 3 - len(str(n)))

@@ -1,0 +1,47 @@
+"""Imports and compilation, done before any clock starts."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Collection
+
+import numpy as np
+
+from robustmcp.algebra import jit, kernels
+from robustmcp.cover import solve_cover
+from robustmcp.cover.kernels import cache, runtime
+from robustmcp.settings import Settings
+from robustmcp.study.catalogue import SOLVERS
+from robustmcp.study.families import Subject
+from robustmcp.study.families.networks import network
+from robustmcp.study.trial import Trial
+from robustmcp.system import System
+
+_REHEARSAL_SECONDS = 600.0
+
+
+def warm_up(methods: Collection[str], threads: int) -> None:
+    _load_algebra()
+    # Compiling takes longer than a small study does, so it is forced only where solvers are to be compared.
+    compared = "auto" in methods and sum(solver in methods for solver in SOLVERS) > 1
+    if compared or (cache.is_complete() and ("auto" in methods or "copies" in methods)):
+        runtime.load()
+    for method in methods:
+        _rehearse(method, threads)
+
+
+@functools.cache
+def _load_algebra() -> None:
+    """A call that claims this much work makes every later one take the compiled form."""
+    kernels.exchange(jit.INTERPRETED_WORK, np.ones((1, 1), np.int64), 0, 0, 1, 2**61 - 1, 2**124 // (2**61 - 1))
+
+
+@functools.cache
+def _rehearse(method: str, threads: int) -> None:
+    settings = Settings(_REHEARSAL_SECONDS, threads)
+    A = network("grid", 9, np.random.default_rng(0), "laplacian", False)
+    Trial(Subject(System(A)), settings, _REHEARSAL_SECONDS).run(int(method != "olshevsky"), method)
+    if method in (*SOLVERS, "copies"):
+        # The engine turns to HiGHS on harder problems than the one above.
+        solver = "cpsat" if method == "cpsat" else "highs"
+        solve_cover(1 - np.eye(3), solver=solver, config=settings)

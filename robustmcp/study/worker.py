@@ -1,0 +1,91 @@
+"""The process that does jobs. It answers each with its `Facts` and then one `Outcome` for each row."""
+
+from __future__ import annotations
+
+import functools
+import os
+import pickle
+import platform
+import queue
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from dataclasses import replace
+from importlib import metadata
+
+from robustmcp import __version__
+from robustmcp.deadline import OutOfTime
+from robustmcp.errors import InputError
+from robustmcp.io.labels import printable
+from robustmcp.settings import Settings
+from robustmcp.study.plan import Facts, Job, Outcome
+
+_LIBRARIES = ("numpy", "scipy", "networkx", "python-flint", "numba", "pyomo", "highspy", "ortools")
+
+
+def answers(job: Job) -> Iterator[Facts | Outcome | None]:
+    """None says that the warm-up is over."""
+    from robustmcp.study.families import build
+    from robustmcp.study.trial import Trial, fingerprint
+    from robustmcp.study.warmup import warm_up
+
+    instance, cells, facts = job.instance, job.cells, Facts(versions=_versions())
+    warm_up({method for _, method in (*cells, *job.stored)}, instance.threads)
+    yield None
+    try:
+        subject = build(instance, job.content)
+        facts = replace(facts, matrix=fingerprint(subject.system), n=subject.system.n)
+        cells = job.cells_for(facts.matrix)
+        trial = Trial(subject, Settings(instance.time_limit, instance.threads, instance.seed or 0), job.allowance)
+    except Exception as error:
+        yield facts
+        yield from (_failed(*cell, error) for cell in cells)
+        return
+    yield replace(trial.facts, matrix=facts.matrix, versions=facts.versions)
+    for cell in cells:
+        try:
+            yield trial.run(*cell)
+        except Exception as error:
+            yield _failed(*cell, error)
+
+
+def _failed(failures: int, method: str, error: Exception) -> Outcome:
+    if isinstance(error, OutOfTime):
+        return Outcome(failures, method, "unknown", message="Time ran out in the analysis: raise time_limit.")
+    if isinstance(error, InputError):
+        return Outcome(failures, method, "error", message=str(error))
+    return Outcome(failures, method, "crashed", message=printable(f"{type(error).__name__}: {error}"))
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    installed = {name: found.version for name in _LIBRARIES for found in list(metadata.distributions(name=name))[:1]}
+    return {"robustmcp": __version__, "python": platform.python_version(), **installed}
+
+
+def _serve() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the coordinator decides what Ctrl-C means
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ[variable] = "1"
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+
+    def listen() -> None:
+        """The end of the input means that the parent is gone, even in the middle of a job."""
+        try:
+            while True:
+                jobs.put(pickle.load(sys.stdin.buffer))
+        finally:
+            os._exit(1)
+
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        for answer in answers(jobs.get()):
+            pickle.dump(answer, replies)
+            replies.flush()
+
+
+if __name__ == "__main__":
+    _serve()
