@@ -53,7 +53,7 @@ def authority(data: Path) -> Iterator[Instance]:
     for row in _table(data / "authority_optima.csv"):
         values, vectors = linalg.eig(_dynamics(data / row["file"]).T)
         vectors = np.abs(vectors[:, values.imag >= 0])
-        strong = (vectors / np.linalg.norm(vectors, axis=0)).T >= float(row["min_authority"])
+        strong = float(row["min_authority"]) <= (vectors / np.linalg.norm(vectors, axis=0)).T
         name, demand = f"{Path(row['file']).stem} {row['min_authority']}", int(row["failures"]) + 1
         incidence = sparse.csr_array(strong, dtype=np.int32)
         yield Instance(name, incidence, np.ones(len(values)), demand, published=float(row["value"]))

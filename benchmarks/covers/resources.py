@@ -31,14 +31,18 @@ print(solve(10_000) - before, time.perf_counter() - start)
 
 def _seconds_to_get_kernels(cache: str) -> float:
     start = time.perf_counter()
-    subprocess.run([sys.executable, "-m", "robustmcp.cover.kernels"], env={**os.environ, "NUMBA_CACHE_DIR": cache}, check=True)
+    subprocess.run(
+        [sys.executable, "-m", "robustmcp.cover.kernels"], env={**os.environ, "NUMBA_CACHE_DIR": cache}, check=True
+    )
     return time.perf_counter() - start
 
 
 def _resident_pages(pid: int) -> int:
     """Of a process and its descendants."""
     with suppress(OSError):
-        children = [child for path in Path(f"/proc/{pid}/task").glob("*/children") for child in path.read_text().split()]
+        children = [
+            child for path in Path(f"/proc/{pid}/task").glob("*/children") for child in path.read_text().split()
+        ]
         return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) + sum(_resident_pages(int(c)) for c in children)
     return 0
 

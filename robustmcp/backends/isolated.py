@@ -14,7 +14,7 @@ from typing import IO, Any
 
 from robustmcp.backends.child import python_child
 from robustmcp.backends.program import Observer, Program, Solution, Trial, Vector
-from robustmcp.backends.watch import POLL_SECONDS
+from robustmcp.backends.watch import POLL_SECONDS, import_shielded
 from robustmcp.deadline import Deadline
 from robustmcp.errors import InputError, SolverError
 from robustmcp.settings import Settings
@@ -23,7 +23,7 @@ _LARGE = 20_000  # non-zeros
 
 
 class Remote:
-    """A solve that runs elsewhere. `latest` is its progress; once `ended` is set, its outcome unless there is `error`."""
+    """A solve in a child. `latest` is its progress; once `ended` is set, its outcome unless there is an `error`."""
 
     def __init__(self) -> None:
         self.latest = Solution()
@@ -60,7 +60,9 @@ def remote_solve(
                 remote.ended.set()
             else:
                 request = program, replace(settings, highs=dict(settings.highs), cpsat={}), start, trial
-                talker = threading.Thread(target=remote.converse, args=(request, child.stdin, child.stdout), daemon=True)
+                talker = threading.Thread(
+                    target=remote.converse, args=(request, child.stdin, child.stdout), daemon=True
+                )
                 talker.start()
             yield remote
     finally:
@@ -89,6 +91,7 @@ def solve_program(
             return latest
         if not isinstance(error, ChildProcessError):
             raise error
+    import_shielded("robustmcp.backends.highs", deadline)
     from robustmcp.backends import highs
 
     return highs.solve_program(program, settings, deadline, start, observer)

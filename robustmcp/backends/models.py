@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from robustmcp.backends.program import Observer, Program, Solution, Vector
+from robustmcp.backends.watch import import_shielded
 from robustmcp.deadline import Deadline, OutOfTime
 from robustmcp.errors import InputError
 from robustmcp.settings import Settings, unknown_name
@@ -55,7 +56,7 @@ def solve_model(
         from robustmcp.backends.standard_form import standard_form
 
         form = standard_form(model, deadline)
-        solution = _backend(form.program, solver)(form.program, settings, deadline, form.start(), observer)
+        solution = _backend(form.program, solver, deadline)(form.program, settings, deadline, form.start(), observer)
     except KeyboardInterrupt:
         deadline.interrupt()
         return _unsolved(model)
@@ -75,13 +76,14 @@ def _unsolved(model: Any) -> Outcome:
 
 
 def _backend(
-    program: Program, solver: str
+    program: Program, solver: str, deadline: Deadline
 ) -> Callable[[Program, Settings, Deadline, Vector | None, Observer | None], Solution]:
     if len(program.cost) == 0:
         holds = (program.row_lower <= 0).all() and (program.row_upper >= 0).all()
         constant = Solution(Status.OPTIMAL, np.zeros(0), 0.0, 0.0)
         return lambda *_: constant if holds else Solution(Status.INFEASIBLE, bound=math.inf)
     if solver == "cpsat" and program.integer.any():
+        import_shielded("robustmcp.backends.cpsat", deadline)
         from robustmcp.backends import cpsat
 
         return cpsat.solve_program

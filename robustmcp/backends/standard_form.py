@@ -40,7 +40,7 @@ class StandardForm:
 
 
 def standard_form(model: Any, deadline: Deadline) -> StandardForm:
-    """Walk the model one constraint at a time, so that `deadline` can end the walk (Pyomo's own compiler cannot stop)."""
+    """Walk the model constraint by constraint, so that `deadline` can end the walk. Pyomo's compiler cannot stop."""
     _refuse_other_components(model)
     variables = [variable for variable in model.component_data_objects(pyo.Var) if not variable.fixed]
     position = {id(variable): j for j, variable in enumerate(variables)}

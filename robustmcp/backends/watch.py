@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import threading
+import importlib
+import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
@@ -23,7 +24,7 @@ def run_watched(work: Callable[[], T], cancel: Callable[[], None], deadline: Dea
         future = pool.submit(work)
         try:
             while not future.done() and not deadline.expired():
-                wait([future], min(POLL_SECONDS, deadline.remaining(), threading.TIMEOUT_MAX))
+                wait([future], min(POLL_SECONDS, deadline.remaining()))
                 poll()
         except KeyboardInterrupt:
             deadline.interrupt()
@@ -35,3 +36,16 @@ def run_watched(work: Callable[[], T], cancel: Callable[[], None], deadline: Dea
                 except KeyboardInterrupt:
                     deadline.interrupt()
         return future.result()
+
+
+def shielded(work: Callable[[], T], deadline: Deadline) -> T:
+    """Run short `work` to its end, and only record a Ctrl-C in `deadline`.
+
+    An extension module that is interrupted while it loads raises ImportError, and may not load again.
+    """
+    return run_watched(work, lambda: None, deadline, lambda: None)
+
+
+def import_shielded(module: str, deadline: Deadline) -> None:
+    if module not in sys.modules:
+        shielded(lambda: importlib.import_module(module), deadline)

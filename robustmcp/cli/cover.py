@@ -30,12 +30,14 @@ def register(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from robustmcp.cover import solve_cover
     from robustmcp.io.covers import read_cover
+    from robustmcp.io.output import check_output
 
     for flag, value in (("--demand", args.demand), ("--max-copies", args.max_copies)):
         if value is not None and value < 0:
             raise InputError(f"{flag} must be 0 or more, not {value}.")
     source = read_cover(args.file, args.format)
-    _refuse_overwrite(args)
+    if args.write_model is not None:
+        check_output(args.write_model, inputs=[args.file, args.config], suffixes=(".lp", ".mps"))
     interrupted = False
     try:
         with quiet_stdout():
@@ -55,13 +57,6 @@ def run(args: argparse.Namespace) -> int:
         result, interrupted = interruption.result, True
     print(json.dumps(_as_json(result), allow_nan=False) if args.json else _report(source, result, args.demand))
     return 130 if interrupted else int(result.x is None)
-
-
-def _refuse_overwrite(args: argparse.Namespace) -> None:
-    from pathlib import Path
-
-    if args.write_model and Path(args.write_model).resolve() == Path(args.file).resolve():
-        raise InputError(f"--write-model {args.write_model} would overwrite the input: choose another name.")
 
 
 def _as_json(result: CoverResult) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -19,7 +20,8 @@ from robustmcp.cover.ledger import Ledger
 from robustmcp.cover.presolve import Reduction, presolve
 from robustmcp.cover.problem import CoverProblem
 from robustmcp.cover.rival import Rival, as_program, findings
-from robustmcp.cover.search import MILLISECOND, Search
+from robustmcp.cover.schedule import MILLISECOND
+from robustmcp.cover.search import Search
 from robustmcp.cover.walker import Walker
 from robustmcp.deadline import Deadline
 from robustmcp.settings import Settings
@@ -75,7 +77,7 @@ class _Solver:
 
     def solve(self) -> None:
         """Each part has a short turn first, so that a hard one does not leave the others with their greedy covers."""
-        unfinished: list[tuple[Part, Search | None]] = []
+        unfinished: deque[tuple[Part, Search | None]] = deque()
         for part in filter(self.board.is_open, self.board.parts):
             search = None
             if not _suits_highs(part.problem):
@@ -85,7 +87,8 @@ class _Solver:
                     self._step(part, search)
             if self.board.is_open(part):
                 unfinished.append((part, search))
-        for part, search in unfinished:
+        while unfinished:
+            part, search = unfinished.popleft()
             if search:
                 self._finish(part, search)
             else:
@@ -134,14 +137,16 @@ class _Solver:
                 raise _Compiled
 
         with suppress(_Compiled):
-            observe(solve_program(as_program(part.problem), self.settings, self.deadline, part.x.astype(float), observe))
+            observe(
+                solve_program(as_program(part.problem), self.settings, self.deadline, part.x.astype(float), observe)
+            )
         if part.value < _LARGEST_EXACT_COST:
             part.reserve_bound = bound
 
     def _leave_to_highs(self, part: Part) -> None:
         """A local search uses the time that HiGHS leaves this thread, in case there is no proof."""
         walker: Walker | None = None
-        n, whole = len(part.x), self.board.whole
+        whole = self.board.whole
 
         def record(solution: Solution) -> None:
             x, bound = findings(solution, whole)
@@ -154,7 +159,7 @@ class _Solver:
                 return
             self.warmup.load_if_due()
             if is_loaded():
-                everything = Reduction(part.problem, np.arange(n), np.zeros(n, dtype=np.int64))
+                everything = Reduction.identity(part.problem)
                 walker = walker or Walker(everything, 0.0, part.x, whole, np.random.default_rng(self.settings.seed))
                 walker.task(cutoff_for(part.best_value(), whole), part.bound, 100 * MILLISECOND)()
                 for x in walker.collect():

@@ -75,7 +75,7 @@ class Board:
     def close(self) -> None:
         """Post the outcome of a solve that has run to its end or is cut short."""
         for part in self.parts:
-            if part.best_value() < part.value:
+            if part.reserve is not None and part.best_value() < part.value:
                 self._x[part.sets] = part.reserve
         bounds = [max(part.bound, part.reserve_bound) if self.is_open(part) else part.value for part in self.parts]
         self._ledger.post(self._cover(), math.fsum([self._ledger.scaled.price(self._reduction.base), *bounds]))

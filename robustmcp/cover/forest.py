@@ -14,7 +14,7 @@ from robustmcp.cover.kernels.runtime import fastest
 from robustmcp.cover.kernels.tree import ACTIVE, BEST, BOUND, BRANCH, CUTOFF, OPEN, PATIENCE, SAVED, SHARE
 from robustmcp.cover.lanes import Task
 from robustmcp.cover.presolve import Reduction
-from robustmcp.cover.problem import Counts, CoverProblem
+from robustmcp.cover.problem import Counts
 
 _SHELF_BYTES = 2**27
 _MOST_SAVES = 1000
@@ -28,15 +28,6 @@ class Nodes:
 
     boxes: NDArray[np.int32]
     facts: NDArray[np.float64]
-
-
-def relaxation(problem: CoverProblem, whole: bool, best: float, rng: np.random.Generator) -> simplex.Simplex:
-    """The LP of a presolved problem, with costs nudged by too little to matter beside a cover of cost `best`."""
-    size = min(1e-5, 2e-3 / best) if whole else tree.REAL_GAP / 5
-    nudges = size * rng.uniform(0.1, 1.0, problem.shape[1])
-    lp = simplex.new_simplex(problem.rows, problem.columns, problem.demand, problem.cost, problem.caps, nudges)
-    fastest(simplex.reset)(lp)
-    return lp
 
 
 class _Worker:
@@ -152,11 +143,12 @@ class Forest:
         while len(self._workers) < min(count, first.load):
             self._workers.append(_Worker(simplex.duplicate(first.lp), self._whole))
         for worker in self._workers:
-            worker.tree.goal[:2] = math.inf, cutoff - self._offset
+            worker.tree.goal[:] = math.inf, cutoff - self._offset
             worker.tree.gains[:], worker.tree.trials[:] = self._gains, self._trials
         self._balance(self._workers)
         self._workers.sort(key=lambda worker: worker.lp.counters[simplex.WORK])  # they rest in turn
-        return [partial(worker.run, work) for worker in self._workers if worker.load][:count]
+        busy = [worker for worker in self._workers if worker.load]
+        return [partial(worker.run, work) for worker in busy[:count]]
 
     @staticmethod
     def _balance(workers: list[_Worker]) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +37,11 @@ def residual_greedy(
 
     `prices` replace the costs in choosing sets. The problem must have a cover.
     """
-    x = np.zeros(problem.shape[1], dtype=np.int64) if start is None else np.clip(start, 0, problem.caps).astype(np.int64)
+    x = (
+        np.zeros(problem.shape[1], dtype=np.int64)
+        if start is None
+        else np.clip(start, 0, problem.caps).astype(np.int64)
+    )
     short = problem.demand - problem.incidence @ x
     cost = problem.cost if prices is None else prices
     _fill(kernels.new_filling(problem.rows, problem.columns, cost, problem.caps, x, short), None)
@@ -66,13 +71,13 @@ def trimmed(problem: CoverProblem, x: Counts) -> Counts:
 def greedy_guarantee(problem: CoverProblem) -> float:
     """A proven bound on the cost of `greedy_cover` over the optimum: H(largest set) × H(demand) for one demand.
 
-    H is the harmonic number. Let x be the cover before layer k, x* an optimum, and d the least demand that is k or more.
+    H is the harmonic number. Let x be the cover before layer k, x* an optimum, and d the least demand from k up.
     Each element of the layer is covered exactly k - 1 times, so max(x* - x, 0) / (d - k + 1) covers the layer
     fractionally, with sets that are below their caps. Greedy costs at most H(largest set) times any fractional cover.
     Summing 1 / (d - k + 1) over the layers gives H(gap) for each gap between successive distinct demands.
     """
     demands = sorted({0, *problem.demand.tolist()})
-    layers = sum(_harmonic(high - low) for low, high in zip(demands, demands[1:], strict=False))
+    layers = sum(_harmonic(high - low) for low, high in pairwise(demands))
     return max(1.0, _harmonic(int(problem.set_sizes.max(initial=0))) * layers)
 
 

@@ -26,6 +26,10 @@ class Reduction:
     sets: NDArray[np.intp]
     base: Counts
 
+    @classmethod
+    def identity(cls, problem: CoverProblem) -> Reduction:
+        return cls(problem, np.arange(problem.shape[1]), np.zeros(problem.shape[1], dtype=np.int64))
+
     def restore(self, x: NDArray[np.number]) -> Counts:
         whole = self.base.copy()
         whole[self.sets] += x.astype(np.int64)
@@ -60,8 +64,7 @@ def presolve(problem: CoverProblem, x: Counts, deadline: Deadline, dominance: bo
 
     In the smaller problem every demand, cap and cost is positive, and no element or set is empty.
     """
-    n = problem.shape[1]
-    reduction = Reduction(problem, np.arange(n), np.zeros(n, dtype=np.int64))
+    reduction = Reduction.identity(problem)
     for _ in range(_ROUNDS):
         deadline.check()
         problem = reduction.problem
@@ -142,7 +145,9 @@ def _without_dominated_sets(problem: CoverProblem, x: Counts, upper: Counts, wan
     # A strict order in which a set always comes after those that it may give way to, so that no two drop each other.
     rank = np.empty(len(x), dtype=np.int64)
     rank[np.lexsort((-upper, problem.cost, -problem.set_sizes))] = np.arange(len(x))
-    yields = (problem.cost[outer] <= problem.cost[inner]) & (upper[outer] >= wanted[inner]) & (rank[outer] < rank[inner])
+    yields = (
+        (problem.cost[outer] <= problem.cost[inner]) & (upper[outer] >= wanted[inner]) & (rank[outer] < rank[inner])
+    )
     inner, outer = inner[yields], outer[yields]
     upper = upper.copy()
     upper[inner] = 0
@@ -168,7 +173,10 @@ def independent_parts(problem: CoverProblem) -> Iterator[tuple[NDArray[np.intp],
     for k in np.argsort(widths * heights, kind="stable"):
         down, across = slice(bottoms[k] - heights[k], bottoms[k]), slice(rights[k] - widths[k], rights[k])
         own = sets[across]
-        yield own, CoverProblem(blocks[down, across], problem.demand[elements[down]], problem.cost[own], problem.caps[own])
+        yield (
+            own,
+            CoverProblem(blocks[down, across], problem.demand[elements[down]], problem.cost[own], problem.caps[own]),
+        )
 
 
 def _part_labels(problem: CoverProblem) -> Counts:

@@ -14,7 +14,8 @@ from robustmcp.backends.program import Program, Solution, Trial
 from robustmcp.backends.watch import POLL_SECONDS
 from robustmcp.cover.costs import solver_bound
 from robustmcp.cover.problem import Counts, CoverProblem
-from robustmcp.cover.search import MILLISECOND, Search
+from robustmcp.cover.schedule import MILLISECOND
+from robustmcp.cover.search import Search
 from robustmcp.deadline import Deadline
 from robustmcp.settings import Settings
 from robustmcp.status import Status

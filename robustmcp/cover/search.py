@@ -7,45 +7,58 @@ covers, bounds and nodes. So the sequence of covers is the same on every run.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from robustmcp.cover.forest import Forest, relaxation
+from robustmcp.cover.census import Census, is_countable
+from robustmcp.cover.cuts import cutting_planes, suits_parity_cuts, with_cliques
+from robustmcp.cover.forest import Forest
 from robustmcp.cover.greedy import residual_greedy
-from robustmcp.cover.kernels import simplex
-from robustmcp.cover.kernels.runtime import fastest, is_loaded
+from robustmcp.cover.kernels.runtime import is_loaded
 from robustmcp.cover.kernels.tree import cutoff_for
 from robustmcp.cover.lanes import Lanes
 from robustmcp.cover.presolve import Reduction, restrict
 from robustmcp.cover.problem import Counts, CoverProblem
+from robustmcp.cover.relaxation import Relaxation
+from robustmcp.cover.schedule import Account, Schedule, round_length
 from robustmcp.cover.walker import Walker
 
-import os
-MILLISECOND = 10**6
-_SHORT_ROUND = MILLISECOND // 4
-_LONGEST_ROUND = 20 * MILLISECOND
-_PATIENCE = 200 * MILLISECOND
-_STALLING = 20_000 * MILLISECOND
-_HOPELESS = 200_000 * MILLISECOND
-_WALK_SETS_PER_ELEMENT = float(os.environ.get("WS", 1))
-_WALK_SHARE = float(os.environ.get("WH", 0.1))
-DEBUG = os.environ.get("CDBG")
+_REBUILD_BELOW = 0.7
+_WALK_SETS_PER_COPY = 8
 
 
 class Search:
-    """The best cover `x`, its cost `value` and a lower `bound`, all improved by `step`."""
+    """The best cover `x`, its cost `value` and a lower `bound`, all improved by `step`.
+
+    Attributes
+    ----------
+    whole
+        Whether all costs are whole numbers.
+    work, found_at
+        The counted work of one lane so far, and when `x` was found.
+    tree_bound
+        The lowest bound of an open node, not rounded up.
+    """
+
+    _forest: Forest
+    _walker: Walker
 
     def __init__(self, problem: CoverProblem, x: Counts, whole: bool, seed: int, width: int, lanes: Lanes) -> None:
-        self.problem, self.x, self.value, self.bound = problem, x, problem.price(x), 0.0
-        self.work = 0
-        self.found_at = 0
-        self.whole, self._width, self._lanes = whole, width, lanes
+        self.problem, self.whole = problem, whole
+        self.x, self.value, self.found_at = x, problem.price(x), 0
+        self.bound, self.tree_bound, self.work = 0.0, 0.0, 0
+        self._width, self._lanes = width, lanes
         self._rng = np.random.default_rng(seed)
-        self._prices = np.zeros(len(x))
-        self._root_bound = self.tree_bound = 0.0
-        self._open_share = 1.0
-        self._rounds = self._all_rounds()
+        self._schedule = Schedule()
+        self._census: Census | None = None
+        # The core is where a better cover must lie, with the rows that strengthen its LP.
+        self._core = Reduction.identity(with_cliques(problem))
+        self._root = self._relax(self._core.problem)
+        self._root_slices: Iterator[int] | None = self._root.solve(self.cutoff)
+        self._cutting: Generator[int, None, CoverProblem | None] | None = None
+        self._narrowed_for, self._free_sets = math.inf, math.inf
 
     @property
     def cutoff(self) -> float:
@@ -55,7 +68,27 @@ class Search:
     def finished(self) -> bool:
         return self.bound > self.cutoff
 
-    def offer(self, covers: list[Counts]) -> bool:
+    def step(self) -> None:
+        """One round. The search must not be `finished`."""
+        if self._root_slices:
+            self._advance_root(self._root_slices)
+        elif self._cutting:
+            self._advance_cuts(self._cutting)
+        else:
+            if self.value < self._narrowed_for:
+                self._narrow()
+            if not self.finished:
+                self._run_round()
+
+    def is_stalling(self) -> bool:
+        return self._schedule.is_stalling()
+
+    def core_with_best(self) -> Reduction:
+        """The part of the problem that holds `x` and every better cover."""
+        lower, upper = self._root.box(self.value)
+        return restrict(self.problem, np.minimum(lower, self.x), np.maximum(upper, self.x))
+
+    def _offer(self, covers: list[Counts]) -> bool:
         """Keep the best of `covers` if it is an improvement."""
         before = self.value
         for x in covers:
@@ -63,109 +96,95 @@ class Search:
                 self.x, self.value, self.found_at = x, value, self.work
         return self.value < before
 
-    def raise_bound(self, bound: float) -> None:
+    def _raise_bound(self, bound: float) -> None:
         bound = min(bound, self.value)
         self.bound = max(self.bound, float(math.ceil(bound)) if self.whole and bound > 0 else bound)
 
-    def is_stalling(self) -> bool:
-        """Whether the share of the tree that is closed promises no end for a long time."""
-        return self._seems_longer_than(_STALLING)
+    def _relax(self, problem: CoverProblem) -> Relaxation:
+        return Relaxation(problem, self.whole, self.value, self._rng)
 
-    def _seems_longer_than(self, work: int) -> bool:
-        return self.work > _PATIENCE and self.work > work * (1 - self._open_share)
+    def _advance_root(self, slices: Iterator[int]) -> None:
+        self.work += (work := next(slices, 0))
+        self._raise_bound(self._root.bound)
+        if work == 0:
+            self._offer([residual_greedy(self.problem, *self._root.rounding())])
+            self._root_slices, self._schedule.root = None, self.work
 
-    def core_with_best(self) -> Reduction:
-        """The part of the problem that holds `x` and every better cover."""
-        lower, upper = self._box(self.value - self._root_bound)
-        return restrict(self.problem, np.minimum(lower, self.x), np.maximum(upper, self.x))
+    def _advance_cuts(self, cutting: Generator[int, None, CoverProblem | None]) -> None:
+        try:
+            self.work += next(cutting)
+        except StopIteration as end:
+            self._cutting = None
+            if end.value is not None:
+                self._core = replace(self._core, problem=end.value)
+                self._replant(inherit=False)
 
-    def step(self) -> None:
-        """One round. The search must not be `finished`."""
-        next(self._rounds)
+    def _narrow(self) -> None:
+        """If the best cover now rules out many more sets, set the methods to work on those that are left."""
+        self._narrowed_for, (lower, upper) = self.value, self._root.box(self.cutoff)
+        free, first = int((upper > lower).sum()), self._free_sets == math.inf
+        if free >= _REBUILD_BELOW * self._free_sets:
+            return
+        self._free_sets = free
+        plain = restrict(self.problem, lower, upper)
+        coverable = plain.problem.uncoverable() is None
+        if not coverable or len(plain.sets) == 0:
+            self._offer([lower] if coverable else [])
+            self._raise_bound(math.inf)
+            return
+        core = self._core
+        if first and core.problem is self.problem:
+            self._core = plain
+        else:
+            self._core = core.then(restrict(core.problem, core.project(lower), core.project(upper)))
+        self._replant(inherit=not first)
+        offset = self.problem.price(lower)
+        self._walker = Walker(self._cheapest_sets(plain), offset, self.x, self.whole, self._rng)
+        if self._census is None and self.whole and is_countable(plain.problem):
+            self._census = Census(plain, offset, self.cutoff)
 
-    def _all_rounds(self) -> Iterator[None]:
-        yield from self._solve_root()
-        if not self.finished:
-            yield from self._branch()
+    def _replant(self, inherit: bool) -> None:
+        forest = Forest(self._core, self.problem.price(self._core.base), self._relax(self._core.problem).lp, self.whole)
+        if inherit:
+            forest.inherit(self._forest)
+        else:
+            forest.plant(self._root.bound)
+            self._schedule.tree = Account()
+        self._forest = forest
 
-    def _round_length(self) -> int:
-        return min(max(min(_SHORT_ROUND, self.work + 2000), self.work // 8), _LONGEST_ROUND)
+    def _cheapest_sets(self, core: Reduction) -> Reduction:
+        """Nearly all good covers lie among the sets with the lowest prices, and there the local search is quickest."""
+        problem, prices = core.problem, self._root.prices[core.sets]
+        most = int(problem.shape[0] + _WALK_SETS_PER_COPY * self.x.sum())
+        if len(prices) <= 1.2 * most:
+            return core
+        allowed = (prices <= np.partition(prices, most)[most]) | (residual_greedy(problem, core.project(self.x)) > 0)
+        return core.then(restrict(problem, 0 * problem.caps, problem.caps * allowed))
 
-    def _solve_root(self) -> Iterator[None]:
-        """Solve the LP for its bound and its prices, and round its point."""
-        lp, status = relaxation(self.problem, self.whole, self.value, self._rng), simplex.PAUSED
-        stalled = 1000 + 20 * sum(self.problem.shape)
-        while status == simplex.PAUSED and lp.counters[simplex.PIVOTS] < stalled:
-            status = fastest(simplex.optimise)(lp, self.cutoff, stalled, self.work + max(MILLISECOND, self._round_length()))
-            self._root_bound = fastest(simplex.safe_bound)(lp, self._prices)
-            self.work = int(lp.counters[simplex.WORK])
-            self.raise_bound(self._root_bound)
-            yield
-        point = np.nan_to_num(simplex.point(lp))
-        taken = np.floor(point + 1e-6)
-        prices = self.problem.cost * (1.01 - np.clip(point - taken, 0, 1)) + np.maximum(self._prices, 0)
-        self.offer([residual_greedy(self.problem, taken, prices)])
-        if DEBUG: print("root", self.problem.shape, self._root_bound, self.value, lp.counters, status)
-        yield
-
-    def _box(self, room: float) -> tuple[Counts, Counts]:
-        """The bounds on x that hold for every cover within `room` of the root's bound."""
-        caps = self.problem.caps
-        steps = np.minimum(caps, max(room, 0) * (1 + 1e-12) / np.maximum(np.abs(self._prices), 1e-100)).astype(np.int64)
-        return np.where(self._prices < 0, caps - steps, 0), np.where(self._prices > 0, steps, caps)
-
-    def _core(self, lower: Counts, upper: Counts) -> tuple[Reduction, float] | None:
-        """What is left to decide within the bounds, and the cost of the rest. None if that settles the search."""
-        core = restrict(self.problem, lower, upper)
-        if core.problem.uncoverable() is None:
-            if len(core.sets):
-                return core, self.problem.price(lower)
-            self.offer([lower])
-        self.raise_bound(math.inf)
-        return None
-
-    def _walker(self, core: Reduction, offset: float) -> Walker:
-        """On the sets with the lowest prices, where nearly all good covers lie."""
-        most = int(_WALK_SETS_PER_ELEMENT * core.problem.shape[0] + 8 * self.x.sum())
-        if len(core.sets) > 1.2 * most:
-            prices = self._prices[core.sets]
-            allowed = (prices <= np.partition(prices, most)[most]) | (residual_greedy(core.problem, core.project(self.x)) > 0)
-            core = core.then(restrict(core.problem, 0 * core.problem.caps, core.problem.caps * allowed))
-        return Walker(core, offset, self.x, self.whole, self._rng)
-
-    def _branch(self) -> Iterator[None]:
-        forest: Forest | None = None
-        free, improved, walked, walk_until = math.inf, True, 0, 2 * self.work
-        while not self.finished:
-            if improved:
-                lower, upper = self._box(self.cutoff - self._root_bound)
-                if (still_free := np.count_nonzero(upper > lower)) < 0.7 * free:
-                    if (narrowed := self._core(lower, upper)) is None:
-                        break
-                    (core, offset), free, older = narrowed, still_free, forest
-                    forest = Forest(core, offset, relaxation(core.problem, self.whole, self.value, self._rng), self.whole)
-                    forest.inherit(older) if older else forest.plant(self._root_bound)
-                    walker = self._walker(core, offset)
-                    if DEBUG: print("core", core.problem.shape, self.work / 1e6)
-            assert forest
-            work = self._round_length()
-            walking = walked < max(walk_until, _WALK_SHARE * self.work) or self._seems_longer_than(_HOPELESS)
-            tasks = forest.tasks(self._width - walking, self.cutoff, work)
-            if len(tasks) < self._width:
-                tasks.append(walker.task(self.cutoff, self.bound, work))
-                walked += work
-            self._lanes.run(tasks, is_loaded())
-            self.work += work
-            improved = self.offer(walker.collect())
-            if improved:
-                walk_until = max(walk_until, 3 * walked)
-                if DEBUG: print("walk", self.value, self.work / 1e6)
-            if self.offer(forest.collect()):
-                improved = True
-                if DEBUG: print("tree", self.value, self.work / 1e6)
-            self.tree_bound, self._open_share = forest.outlook()
-            self.raise_bound(self.tree_bound)
-            if DEBUG and self.work.bit_length() > (self.work - work).bit_length() > 24: print('at', self.work // 10**6, self.tree_bound, 'est', self.work / 1e6 / (1.0000001 - self._open_share), walked // 10**6, [(w.tree.counters.tolist(), w.lp.counters.tolist()) for w in forest._workers])
-            yield
-        if DEBUG and forest: print("end", self.work / 1e6, walked / 1e6, [(w.tree.counters[3], w.lp.counters) for w in forest._workers])
-        yield
+    def _run_round(self) -> None:
+        forest, walker, census, schedule = self._forest, self._walker, self._census, self._schedule
+        work = round_length(self.work)
+        counting = census is not None and schedule.census_is_due()
+        tasks = forest.tasks(self._width - schedule.walk_is_due() - counting, self.cutoff, work)
+        schedule.tree.spent += work * len(tasks)
+        if census and counting:
+            tasks.append(census.task(self.cutoff, work))
+            schedule.census.spent += work
+        if len(tasks) < self._width:
+            tasks.append(walker.task(self.cutoff, self.bound, work))
+            schedule.walk.spent += work
+        self._lanes.run(tasks, together=is_loaded())
+        self.work += work
+        if self._offer(walker.collect()):
+            schedule.walk_found_at = schedule.walk.spent
+        self._offer(forest.collect())
+        self.tree_bound, schedule.tree.open_share = forest.outlook()
+        self._raise_bound(self.tree_bound)
+        if census:
+            self._offer(census.collect())
+            schedule.census.open_share = census.open_share
+            if census.finished:
+                self._raise_bound(math.inf)
+        if schedule.cuts_are_due() and suits_parity_cuts(self._core.problem):
+            best = self.value - self.problem.price(self._core.base)
+            self._cutting = cutting_planes(self._core.problem, self.whole, best, self._rng)

@@ -23,7 +23,9 @@ class Walker:
         problem = core.problem
         self._core, self._offset = core, offset
         seed = int(rng.integers(2**31))
-        self._walk = local.new_walk(problem.rows, problem.columns, problem.demand, problem.cost, problem.caps, whole, seed)
+        self._walk = local.new_walk(
+            problem.rows, problem.columns, problem.demand, problem.cost, problem.caps, whole, seed
+        )
         self._start = np.repeat(np.arange(len(core.sets)), residual_greedy(problem, core.project(x)))
 
     def task(self, cutoff: float, bound: float, work: int) -> Task:

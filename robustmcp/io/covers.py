@@ -75,7 +75,9 @@ class _Numbers:
         end = _NUMBERS.match(text).end()  # type: ignore[union-attr]
         if end < len(text):
             line, word = text.count("\n", 0, end) + 1, text[end : end + 80].split()[0]
-            raise InputError(f"line {line}: {quoted(word)} is not a number. Use blanks between numbers, # for a comment.")
+            raise InputError(
+                f"line {line}: {quoted(word)} is not a number. Use blanks between numbers, # for a comment."
+            )
         self.per_line = np.array([len(line.split()) for line in text.split("\n")])
         self.values = np.array(text.split(), dtype=np.float64)
         self.position = 0
@@ -121,7 +123,9 @@ class _Numbers:
             cause = f"there is no {what} {indices[wrong][0]:.12g}; they are numbered from 1 to {most}"
             raise self.error(places[wrong.argmax()], cause)
         starts = np.cumsum([0, *map(len, spans)])
-        matrix = sparse.csr_array((np.ones(len(places), bool), indices.astype(np.int64) - 1, starts), (len(spans), most))
+        matrix = sparse.csr_array(
+            (np.ones(len(places), bool), indices.astype(np.int64) - 1, starts), (len(spans), most)
+        )
         matrix.sum_duplicates()
         return matrix.astype(np.int32)
 

@@ -45,7 +45,12 @@ def test_an_infeasible_problem_exits_with_1(triangle, capfd):
     assert "element 1 cannot be covered" in capfd.readouterr().out
     assert main([*command, "--json"]) == 1
     output = json.loads(capfd.readouterr().out)
-    assert (output["status"], output["x"], output["lower_bound"], output["uncoverable"]) == ("infeasible", None, None, 0)
+    assert (output["status"], output["x"], output["lower_bound"], output["uncoverable"]) == (
+        "infeasible",
+        None,
+        None,
+        0,
+    )
 
 
 @pytest.mark.parametrize("flags", [["--demand", "-1"], ["--format", "csv"], ["--threads", "0"], ["--write-model", "m"]])

@@ -38,7 +38,7 @@ def regular_problem(seed, elements, sets, degree, dearest=1, demand=1, cap=None)
 
 
 def affine_lines(dimension):
-    """The Steiner triple system of the lines in GF(3)^dimension; its optimum is 3^dimension less the largest cap set."""
+    """The Steiner triples of the lines in GF(3)^dimension. An optimal cover is all but a largest cap set."""
     points = list(itertools.product(range(3), repeat=dimension))
     index = {point: k for k, point in enumerate(points)}
     lines = {

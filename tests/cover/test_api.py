@@ -46,7 +46,9 @@ def test_the_arguments_are_left_as_they_were():
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize(("incidence", "demand"), [(np.zeros((0, 0)), 1), (np.zeros((0, 2)), 1), (np.zeros((2, 0)), 0), (TRIANGLE, 0)])
+@pytest.mark.parametrize(
+    ("incidence", "demand"), [(np.zeros((0, 0)), 1), (np.zeros((0, 2)), 1), (np.zeros((2, 0)), 0), (TRIANGLE, 0)]
+)
 def test_nothing_to_cover(solver, incidence, demand):
     result = solve_cover(incidence, demand, solver=solver)
     assert (result.status, result.objective, result.x.sum()) == ("optimal", 0, 0)
@@ -93,7 +95,9 @@ def test_bad_arguments_are_named(options, message):
 @pytest.mark.parametrize(("solver", "backend"), [("highs", highs), ("cpsat", cpsat)])
 def test_a_named_solver_gets_the_model(solver, backend, monkeypatch):
     sizes, solve = [], backend.solve_program
-    monkeypatch.setattr(backend, "solve_program", lambda program, *rest: sizes.append(len(program.cost)) or solve(program, *rest))
+    monkeypatch.setattr(
+        backend, "solve_program", lambda program, *rest: sizes.append(len(program.cost)) or solve(program, *rest)
+    )
     assert solve_cover(np.eye(4), solver=solver).objective == 4
     assert sizes == [4]
 
@@ -103,7 +107,7 @@ def test_a_warm_start_is_used_and_completed():
     best = solve_cover(*arguments(problem))
     assert best.objective < solve_cover(*arguments(problem), time_limit=0).objective
     assert solve_cover(*arguments(problem), time_limit=0, warm_start=best.x).objective == best.objective
-    assert is_cover(problem, solve_cover(*arguments(problem), time_limit=0, warm_start=np.eye(25)[0]).x)
+    assert is_cover(problem, solve_cover(*arguments(problem), time_limit=0, warm_start=np.eye(40)[0]).x)
 
 
 def test_a_known_bound_ends_the_solve(compiled):

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from robustmcp.cover import auto, rival, search, solve_cover
+from robustmcp.cover import auto, rival, schedule, search, solve_cover
 from robustmcp.cover.kernels import cache
 from tests.cover.problems import affine_lines, arguments, highs_optimum, regular_problem
 
@@ -19,7 +19,9 @@ ROOT = Path(__file__).parents[2]
 
 
 def run_python(code, **environment):
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT, env=os.environ | environment)
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT, env=os.environ | environment
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
 
@@ -120,7 +122,7 @@ def test_highs_finishes_what_the_search_cannot(racing, monkeypatch):
     step = search.Search.step
 
     def idle(self):
-        self.work += search.MILLISECOND
+        self.work += schedule.MILLISECOND
         time.sleep(0.001)
 
     monkeypatch.setattr(search.Search, "step", lambda self: idle(self) if self.work else step(self))

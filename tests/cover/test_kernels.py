@@ -2,18 +2,20 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from robustmcp.cover import CoverProblem, solve_cover
-from robustmcp.cover.forest import relaxation
-from robustmcp.cover.kernels import local, simplex, vectors
+from robustmcp.cover.kernels import bitsets, local, simplex, vectors
 from robustmcp.cover.kernels.marks import LOOPS
-from tests.cover.problems import arguments, brute_optimum, highs_optimum, is_cover, regular_problem
+from robustmcp.cover.kernels.runtime import fastest
+from robustmcp.cover.relaxation import Relaxation
+from tests.cover.problems import arguments, brute_optimum, highs_optimum, is_cover, random_problem, regular_problem
 
 FOREVER = 2**62
 
 
 def solved_lp(problem):
-    lp = relaxation(problem, False, 1.0, np.random.default_rng(0))
+    lp = Relaxation(problem, False, 1.0, np.random.default_rng(0)).lp
     assert simplex.optimise(lp, np.inf, 10_000, FOREVER) == simplex.SOLVED
     return lp
 
@@ -110,6 +112,34 @@ def test_the_local_search_keeps_its_scores_and_finds_a_cover():
     assert (walk.loss == (walk.weight * (surplus <= 0)) @ incidence).all()
     assert is_cover(problem, walk.best)
     assert problem.cost @ walk.best == brute_optimum(problem)
+
+
+def bitset_optimum(problem, budget):
+    stack = bitsets.new_stack(problem.incidence.toarray(), problem.demand, problem.caps, budget)
+    fastest(bitsets.descend)(stack, 2**60)
+    assert stack.counters[bitsets.DONE]
+    if not stack.counters[bitsets.FOUND]:
+        return None
+    assert is_cover(problem, stack.best)
+    return stack.best.sum()
+
+
+def test_the_bitset_search_finds_the_fewest_copies_and_rules_out_fewer(compiled):
+    shapes = [random_problem(seed, most=14) for seed in range(400)]
+    shapes += [regular_problem(seed, 40, 16, 2 + seed % 3, 1, 1 + seed % 2, 1 + seed % 4 // 3) for seed in range(60)]
+    shapes += [regular_problem(seed, 70, 70, 40, 1, 1 + seed % 2) for seed in range(4)]  # more than one word
+    for shape in shapes:
+        problem = CoverProblem(shape.incidence, np.maximum(shape.demand, 1), 1.0, np.maximum(shape.caps, 1))
+        optimum = round(highs_optimum(problem))
+        found = [bitset_optimum(problem, budget) for budget in (problem.caps.sum(), optimum, optimum - 1)]
+        assert found == [optimum, optimum, None]
+
+
+def test_cliques_across_words(compiled):
+    """A cover of disjoint triangles takes two sets of each, and only the clique bound proves that in time."""
+    pairs = [(k + 40 * a, k + 40 * b) for k in range(40) for a, b in ((0, 1), (1, 2), (0, 2))]
+    problem = CoverProblem(sparse.csr_array(np.eye(120)[pairs].sum(axis=1)), 1, 1.0, 1)
+    assert [bitset_optimum(problem, budget) for budget in (80, 79)] == [80, None]
 
 
 def test_compiled_and_interpreted_solves_take_the_same_steps(compiled, interpret):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from robustmcp.cover import CoverProblem, auto, optimal_covers, search, solve_cover
+from robustmcp.cover import CoverProblem, auto, optimal_covers, schedule, search, solve_cover
 from robustmcp.cover.lanes import Lanes
 from robustmcp.cover.presolve import independent_parts, presolve
 from robustmcp.deadline import Deadline
@@ -56,9 +56,10 @@ def test_trees_of_some_depth_agree_with_highs(threads):
         assert_solves(problem, highs_optimum(problem), threads=threads)
 
 
-def test_the_search_alone_finds_the_optimum_from_the_worst_start(monkeypatch):
+def test_the_tree_alone_finds_the_optimum_from_the_worst_start(monkeypatch):
     """Without heuristics, a bound that prunes too much cannot hide behind a cover that is optimal already."""
     monkeypatch.setattr(search.Walker, "collect", lambda self: [])
+    monkeypatch.setattr(search, "is_countable", lambda problem: False)
     monkeypatch.setattr(search, "residual_greedy", lambda problem, *_: problem.caps)
     for seed in range(120):
         rng = np.random.default_rng(seed)
@@ -75,6 +76,14 @@ def test_the_search_alone_finds_the_optimum_from_the_worst_start(monkeypatch):
         optimum = highs_optimum(problem)
         assert run.value == pytest.approx(optimum, rel=1e-9)
         assert max(bounds) <= optimum * (1 + 1e-9)
+
+
+def test_cuts_in_the_search_keep_the_optimum(monkeypatch):
+    monkeypatch.setattr(schedule.Schedule, "cuts_are_due", lambda self: self.tree.spent < 200_000)
+    monkeypatch.setattr(search, "is_countable", lambda problem: False)
+    for seed in range(40):
+        problem = regular_problem(seed, 70, 40, 2 + seed % 2, 1 + seed % 3, 1 + seed % 5 // 3, 1 + seed % 4 // 3)
+        assert_solves(problem, highs_optimum(problem))
 
 
 def test_presolve_keeps_the_optimum_and_the_cover():

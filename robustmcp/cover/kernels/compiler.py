@@ -11,12 +11,25 @@ import numba
 import numpy as np
 from numba import extending
 
-from robustmcp.cover.kernels import greedy, local, simplex, tree
+from robustmcp.cover.kernels import bitsets, greedy, local, simplex, tree
 from robustmcp.cover.kernels.marks import KERNELS, LOOPS
 from robustmcp.cover.kernels.vectors import Lines, line
 
 # No kernel allocates, so none needs numba's reference counts, which cost more than a small kernel's own work.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+@extending.intrinsic
+def _ctpop(context, word):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+    return numba.int64(numba.int64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+
+
+def _popcount(word: int) -> int:
+    return _ctpop(word)  # type: ignore[call-arg]
+
+
+def _lowest(word: int) -> int:
+    return _ctpop(~word & (word - 1))  # type: ignore[call-arg]  # LLVM knows this for a count of trailing zeros
 
 
 def _register(function: Callable[..., Any], body: Callable[..., Any]) -> None:
@@ -25,11 +38,13 @@ def _register(function: Callable[..., Any], body: Callable[..., Any]) -> None:
 
     implementation.__signature__ = inspect.signature(body)  # type: ignore[attr-defined]
     # Numba lets a function return a view only with reference counts on. The arrays carry none, so none is touched.
-    options = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": function is line}
+    options: Any = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": function is line}
     extending.overload(function, jit_options=options)(implementation)
 
 
-for _function, _body in ({function: function for function in KERNELS} | LOOPS).items():
+_register(bitsets.popcount, _popcount)
+_register(bitsets.lowest, _lowest)
+for _function, _body in [*zip(KERNELS, KERNELS, strict=True), *LOOPS.items()]:
     _register(_function, _body)
 
 
@@ -40,6 +55,7 @@ def _entry_points() -> dict[Callable[..., Any], tuple[Any, ...]]:
     filling = greedy.new_filling(lines, lines, reals, ints, ints, ints)
     lp = simplex.new_simplex(lines, lines, ints, reals, ints, reals)
     return {
+        bitsets.descend: (bitsets.new_stack(np.ones((1, 1)), ints, ints, 1), 0),
         greedy.ask: (filling, ints),
         greedy.fill: (filling, 0),
         greedy.trim: (lines, ints, ints, ints),
@@ -54,14 +70,15 @@ def _entry_points() -> dict[Callable[..., Any], tuple[Any, ...]]:
 def compile_kernels(folder: Path | None) -> dict[Callable[..., Any], Callable[..., Any]]:
     """The compiled form of each entry point, loaded from or saved to the cache in `folder`, if there is one."""
     compiled = {}
+    config: Any = numba.config
     for function, arguments in _entry_points().items():
         # A dispatcher reads its cache folder from numba's configuration when it is made, and has no argument for it.
-        configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        configured, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         try:
             compiled[function] = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function)
         finally:
-            numba.config.CACHE_DIR = configured
-        if not numba.config.DISABLE_JIT:
+            config.CACHE_DIR = configured
+        if not config.DISABLE_JIT:
             compiled[function].compile(tuple(map(numba.typeof, arguments)))
             compiled[function].disable_compile()
     return compiled

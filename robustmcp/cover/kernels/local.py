@@ -62,11 +62,27 @@ def new_walk(rows: Lines, columns: Lines, demand: Ints, cost: Reals, caps: Ints,
     """With no set taken. Every demand and cost must be positive."""
     m, n = len(demand), len(cost)
     sizes = np.diff(columns.start).astype(float)
-    counters = np.array([0, m, 1, 1 + seed % (2**31 - 2), 0], dtype=np.int64)
     x, changed, taken, best = np.zeros((4, n), dtype=np.int64)
-    scores = -demand, np.ones(m), sizes, sizes.copy()
-    lists, goal = (taken, np.arange(m), np.arange(m)), np.full(2, np.inf)
-    return Walk(rows, columns, cost, caps, whole, x, np.zeros(1), *scores, changed, *lists, counters, goal, best)
+    return Walk(
+        rows=rows,
+        columns=columns,
+        cost=cost,
+        caps=caps,
+        whole=whole,
+        x=x,
+        total=np.zeros(1),
+        surplus=-demand,
+        weight=np.ones(m),
+        gain=sizes,
+        loss=sizes.copy(),
+        changed=changed,
+        taken=taken,
+        short=np.arange(m),
+        short_place=np.arange(m),
+        counters=np.array([0, m, 1, 1 + seed % (2**31 - 2), 0], dtype=np.int64),
+        goal=np.full(2, np.inf),
+        best=best,
+    )
 
 
 @kernel

@@ -15,6 +15,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from robustmcp.backends.child import python_child
+from robustmcp.backends.watch import shielded
 from robustmcp.cover.kernels import cache
 from robustmcp.cover.kernels.marks import Function
 from robustmcp.cover.kernels.vectors import interpreter
@@ -76,7 +77,7 @@ class Warmup:
 
     def load_if_due(self) -> None:
         if not _compiled and self._owed() > LOAD_AFTER and self._deadline.remaining() > 0.2 and cache.is_complete():
-            load()
+            shielded(load, self._deadline)
 
     def compilation_is_due(self) -> bool:
         return not _compiled and not self._failed and self._owed() > COMPILE_AFTER and not cache.is_complete()

@@ -18,20 +18,20 @@ from numpy.typing import NDArray
 
 from robustmcp.cover.kernels.marks import kernel
 from robustmcp.cover.kernels.vectors import (
+    FEASIBLE,
     Ints,
     Lines,
     Reals,
     add_at,
     add_multiple,
+    breaches,
     checkpoint,
     clear,
     copy,
     eliminate,
-    FEASIBLE,
-    breaches,
-    yields,
     largest,
     line,
+    yields,
 )
 
 SOLVED, CUT_OFF, PAUSED, STUCK = range(4)
@@ -92,7 +92,7 @@ class Simplex(NamedTuple):
     scores: Reals
 
 
-def new_simplex(rows: Lines, columns: Lines, demand: Ints, cost: Reals, caps: Ints, nudges: Reals) -> Simplex:
+def new_simplex(rows: Lines, columns: Lines, demand: NDArray, cost: Reals, caps: NDArray, nudges: Reals) -> Simplex:
     """At the basis of all surpluses. `nudges` is the fraction by which each cost is lowered."""
     m, n = len(demand), len(cost)
     most, width = min(m, n) + 1, -(-m // _LANE) * _LANE

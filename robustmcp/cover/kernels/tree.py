@@ -29,7 +29,8 @@ from robustmcp.cover.kernels.simplex import (
 from robustmcp.cover.kernels.vectors import Ints, Reals, checkpoint, copy, largest
 
 # What is known of a node: a bound on its covers; the branch that made it, as 2 * column + (1 if up) or -1, with the
-# parent's objective and the distance moved; whether the shelf holds the parent's basis in the node's slot; its share of the whole tree.
+# parent's objective and the distance moved; whether the shelf holds the parent's basis in the node's slot; its share of
+# the whole tree.
 BOUND, BRANCH, PARENT, DISTANCE, SAVED, SHARE = range(6)
 FACTS = 6
 OPEN, ACTIVE, NODES, FIRST_PIVOT, PATIENCE, RETRIED = range(6)  # places in `Tree.counters`
@@ -41,11 +42,10 @@ REAL_GAP = 1e-9
 _WHOLE = 1e-6
 _DRIFT = 1e-6
 _FOREVER = 2**62
-import os
-_RELIABLE = int(os.environ.get("REL", 2))
-_LOOKAHEAD = int(os.environ.get("LOOK", 4))
-_PROBE_PIVOTS = int(os.environ.get("PP", 12))
-_PLUNGE = float(os.environ.get("PL", 0.5))
+_RELIABLE = 1  # trials of each branch of a column before its history is trusted
+_LOOKAHEAD = 4
+_PROBE_PIVOTS = 16
+_PLUNGE = 0.5
 
 
 class Tree(NamedTuple):
@@ -88,9 +88,21 @@ class Tree(NamedTuple):
 
 def new_tree(n: int, whole: bool, slots: int) -> Tree:
     """A tree for n columns without any node."""
-    storage = np.arange(slots), np.empty((slots, 2, n), np.int32), np.empty((slots, FACTS))
-    state = np.zeros(FACTS), np.zeros(12, np.int64), np.array([np.inf,np.inf,_PLUNGE,_RELIABLE,_LOOKAHEAD,_PROBE_PIVOTS]), np.zeros(n)
-    return Tree(whole, *storage, *state, np.zeros(2 * n), np.zeros(2 * n), np.zeros(n), np.zeros(n), np.zeros(n))
+    return Tree(
+        whole=whole,
+        order=np.arange(slots),
+        boxes=np.empty((slots, 2, n), np.int32),
+        facts=np.empty((slots, FACTS)),
+        active=np.zeros(FACTS),
+        counters=np.zeros(6, np.int64),
+        goal=np.full(2, np.inf),
+        best=np.zeros(n),
+        gains=np.zeros(2 * n),
+        trials=np.zeros(2 * n),
+        prices=np.zeros(n),
+        point=np.zeros(n),
+        scores=np.zeros(n),
+    )
 
 
 @kernel
@@ -117,7 +129,7 @@ def choose_node(tree: Tree) -> int:
     # The lowest node is sure to be needed. The newest leads to covers sooner, and keeps the open nodes few.
     k = count - 1
     if count < tree.counters[PATIENCE]:
-        limit = max(lowest + tree.goal[2] * (cutoff - lowest), np.ceil(lowest) if tree.whole else lowest)
+        limit = max(lowest + _PLUNGE * (cutoff - lowest), np.ceil(lowest) if tree.whole else lowest)
         if facts[order[k], BOUND] > limit:
             while facts[order[k], BOUND] > lowest:
                 k -= 1
@@ -134,8 +146,6 @@ def activate(lp: Simplex, tree: Tree, shelf: Shelf, slot: int) -> None:
     copy(tree.active, tree.facts[slot], FACTS)
     if tree.active[SAVED]:
         restore(lp, shelf, slot)
-    else:
-        tree.counters[10] += 1
     lower, upper = tree.boxes[slot, 0], tree.boxes[slot, 1]
     for j in range(len(lower)):
         if lp.lower[j] != lower[j] or lp.upper[j] != upper[j]:
@@ -192,9 +202,7 @@ def probe(lp: Simplex, tree: Tree, shelf: Shelf, j: int, up: bool) -> float:
     """The rise of the objective after a few pivots on one branch; infinite if it is proven to hold no better cover."""
     before, split, cutoff = lp.objective[0], np.floor(tree.point[j]), tree.goal[CUTOFF]
     take_branch(lp, j, split, up)
-    tree.counters[9] -= lp.counters[PIVOTS]
-    status = optimise(lp, cutoff, int(tree.goal[5]), _FOREVER)
-    tree.counters[9] += lp.counters[PIVOTS]
+    status = optimise(lp, cutoff, _PROBE_PIVOTS, _FOREVER)
     rise = lp.objective[0] - before
     learn(tree, 2 * j + int(up), rise, abs(split + int(up) - tree.point[j]))
     if status == CUT_OFF and safe_bound(lp, tree.prices) > cutoff:
@@ -206,18 +214,20 @@ def probe(lp: Simplex, tree: Tree, shelf: Shelf, j: int, up: bool) -> float:
 
 
 @kernel
-def choose_column(lp: Simplex, tree: Tree, shelf: Shelf) -> int:
-    """The fractional column to branch on; -1 if probing has tightened a bound, so that the LP must be solved again."""
+def choose_column(lp: Simplex, tree: Tree, shelf: Shelf, until: int) -> int:
+    """The fractional column to branch on; -1 to come back, if probing has tightened a bound or worked `until`."""
     best, best_score, failures, saved = -1, -1.0, 0, False
     floor = 1e-6 * (tree.goal[CUTOFF] - tree.active[BOUND]) + 1e-100
-    while failures < tree.goal[4]:
+    while failures < _LOOKAHEAD:
         j = largest(tree.scores)
         score = tree.scores[j]
         if score < 0:
             break
         tree.scores[j] = -1.0
         lp.counters[WORK] += len(tree.scores)
-        if min(tree.trials[2 * j], tree.trials[2 * j + 1]) < tree.goal[3]:
+        if min(tree.trials[2 * j], tree.trials[2 * j + 1]) < _RELIABLE:
+            if saved and lp.counters[WORK] >= until:
+                return -1
             if not saved:
                 save(lp, shelf, len(shelf.tight) - 1)
                 saved = True
@@ -253,7 +263,7 @@ def branch(lp: Simplex, tree: Tree, shelf: Shelf, j: int) -> None:
     counters[OPEN] += 1
     counters[NODES] += 1
     counters[FIRST_PIVOT] = lp.counters[PIVOTS]
-    take_branch(lp, j, split, j >= 0)
+    take_branch(lp, j, split, True)
 
 
 @kernel
@@ -269,7 +279,7 @@ def record_point(lp: Simplex, tree: Tree) -> None:
 
 
 @kernel
-def settle(lp: Simplex, tree: Tree, shelf: Shelf, status: int) -> bool:
+def settle(lp: Simplex, tree: Tree, shelf: Shelf, status: int, until: int) -> bool:
     """Bound the active node, whose LP ended with `status`, and branch. True if the node is closed instead."""
     active = tree.active
     if active[BRANCH] >= 0 and active[DISTANCE] > _WHOLE and status != STUCK:
@@ -279,16 +289,16 @@ def settle(lp: Simplex, tree: Tree, shelf: Shelf, status: int) -> bool:
     active[BOUND] = max(active[BOUND], bound)
     if active[BOUND] > tree.goal[CUTOFF] or (status == STUCK and not covers(lp, lp.upper)):
         return True
+    # Round-off builds up in the table. Once it shows, the node is solved again from scratch, but only once.
     worn = status != SOLVED or lp.objective[0] - bound > _DRIFT * bound
     if worn and not tree.counters[RETRIED]:
-        tree.counters[RETRIED] = 1
-        tree.counters[7 + (status == STUCK)] += 1
+        tree.counters[RETRIED], tree.counters[FIRST_PIVOT] = 1, lp.counters[PIVOTS]
         reset(lp)
         return False
     tree.counters[RETRIED] = 0
     fix_by_prices(lp, tree.prices, tree.goal[CUTOFF] - bound)
     if score_columns(lp, tree) > 0:
-        j = choose_column(lp, tree, shelf) if status == SOLVED else largest(tree.scores)
+        j = choose_column(lp, tree, shelf, until) if status == SOLVED else largest(tree.scores)
     else:
         record_point(lp, tree)
         # A whole point closes the node only through the safe bound, or as the last point left in it.
@@ -297,7 +307,7 @@ def settle(lp: Simplex, tree: Tree, shelf: Shelf, status: int) -> bool:
         j = largest(tree.scores)
         if active[BOUND] > tree.goal[CUTOFF] or tree.scores[j] == 0:
             return True
-    if status == STUCK or status == PAUSED:
+    if status in (STUCK, PAUSED):
         reset(lp)
     if j >= 0:
         branch(lp, tree, shelf, j)
@@ -319,5 +329,5 @@ def explore(lp: Simplex, tree: Tree, shelf: Shelf, work: int) -> None:
         status = optimise(lp, tree.goal[CUTOFF], stalled, until)
         if status == PAUSED and lp.counters[PIVOTS] - counters[FIRST_PIVOT] < stalled:
             return
-        if settle(lp, tree, shelf, status):
+        if settle(lp, tree, shelf, status, until):
             counters[ACTIVE], counters[RETRIED] = 0, 0

@@ -1,0 +1,137 @@
+"""Rows that every cover meets but the LP's point may not. Each is again an element with a demand."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from robustmcp.cover.problem import CoverProblem
+from robustmcp.cover.relaxation import Relaxation
+
+Row = tuple[tuple[int, ...], int]
+"""The sets of an element, ascending, and its demand."""
+
+_MOST_PAIRS = 30_000
+_MOST_CELLS = 2_000_000
+_LARGEST_MEAN_SET = 10
+_ROUNDS = 15
+_CUTS_PER_ROUND = 100
+_LEAST_RISE = 0.02  # of the gap, over two rounds
+_WORTHWHILE_RISE = 0.1  # of the gap, in all
+_SLACK = 1e-3
+_LEAST_VIOLATION = 0.1
+
+
+def with_rows(problem: CoverProblem, kept: NDArray[np.bool_], rows: list[Row]) -> CoverProblem:
+    """The `kept` elements of `problem`, followed by `rows`."""
+    members = [problem.incidence.indices[np.repeat(kept, problem.element_sizes)], *(sets for sets, _ in rows)]
+    starts = np.cumsum([0, *problem.element_sizes[kept], *(len(sets) for sets, _ in rows)])
+    incidence = sparse.csr_array(
+        (np.ones(starts[-1], np.int32), np.concatenate(members), starts), (len(starts) - 1, problem.shape[1])
+    )
+    return CoverProblem(
+        incidence, np.array([*problem.demand[kept], *(row[1] for row in rows)]), problem.cost, problem.caps
+    )
+
+
+def _members(bits: int) -> Iterator[int]:
+    while bits:
+        yield (bits & -bits).bit_length() - 1
+        bits &= bits - 1
+
+
+def with_cliques(problem: CoverProblem) -> CoverProblem:
+    """The same covers with a stronger LP: of binary sets that pairwise hold an element alone, all but one is needed."""
+    matrix = problem.incidence
+    pairs = ((problem.element_sizes == 2) & (problem.demand == 1)).nonzero()[0]
+    if not 3 <= len(pairs) <= _MOST_PAIRS:
+        return problem
+    ends = matrix.indices[matrix.indptr[pairs, None] + np.arange(2)]
+    binary = (problem.caps[ends] == 1).all(axis=1)
+    edges, partners = ends[binary].tolist(), [0] * problem.shape[1]
+    for a, b in edges:
+        partners[a] |= 1 << b
+        partners[b] |= 1 << a
+    kept, rows, loose = np.ones(problem.shape[0], dtype=bool), [], partners.copy()
+    for i, (a, b) in zip(pairs[binary], edges, strict=True):
+        candidates = partners[a] & partners[b]
+        kept[i] = not candidates
+        if candidates and loose[a] >> b & 1:
+            clique = 1 << a | 1 << b
+            while candidates:
+                j = next(_members(candidates & loose[a] & loose[b] or candidates))
+                clique, candidates = clique | 1 << j, candidates & partners[j]
+            for j in _members(clique):
+                loose[j] &= ~clique
+            rows.append((tuple(_members(clique)), clique.bit_count() - 1))
+    return with_rows(problem, kept, rows) if rows else problem
+
+
+def cutting_planes(
+    problem: CoverProblem, whole: bool, best: float, rng: np.random.Generator
+) -> Generator[int, None, CoverProblem | None]:
+    """Yield slices of work, and return the problem with cuts if they close enough of the gap to `best`, else None."""
+    given, bounds = problem.shape[0], []
+    for _ in range(_ROUNDS):
+        relaxation = Relaxation(problem, whole, best, rng)
+        yield from relaxation.solve(best)
+        bounds.append(relaxation.bound)
+        point, gap = relaxation.point(), best - bounds[0]
+        useful = (np.arange(problem.shape[0]) < given) | (problem.incidence @ point < problem.demand + _SLACK)
+        rising = len(bounds) < 3 or bounds[-1] - bounds[-3] > _LEAST_RISE * gap
+        cuts = parity_cuts(problem, point, rng)[:_CUTS_PER_ROUND] if rising else []
+        problem = with_rows(problem, useful, cuts)
+        if not cuts:
+            break
+    return problem if bounds[-1] - bounds[0] > _WORTHWHILE_RISE * gap else None
+
+
+def suits_parity_cuts(problem: CoverProblem) -> bool:
+    """A sum of rows is a row again only if no set occurs more than twice in it, which takes small sets."""
+    m, n = problem.shape
+    return m * n <= _MOST_CELLS and problem.incidence.nnz <= _LARGEST_MEAN_SET * n
+
+
+def parity_cuts(problem: CoverProblem, point: NDArray[np.float64], rng: np.random.Generator) -> list[Row]:
+    """Half the sum of some rows, rounded up: the {0, 1/2}-cuts that `point` breaks, the shortest first.
+
+    A sum of tight rows is broken if its demand is odd while each set strictly within its bounds occurs an even number
+    of times. Such sums are found by elimination modulo 2.
+    """
+    high = point > problem.caps / 2
+    distance = np.where(high, problem.caps - point, point)
+    tight = rng.permutation((problem.incidence @ point - problem.demand < _SLACK).nonzero()[0])
+    tight = tight[np.argsort(problem.element_sizes[tight], kind="stable")]
+    rows = problem.incidence[tight].toarray()
+    odd = (problem.demand[tight] - rows @ (problem.caps * high)) % 2
+    inner = np.argsort(-distance, kind="stable")[: np.count_nonzero(distance > _SLACK)]
+    cuts = set()
+    for chosen in _odd_sums(rows[:, inner], odd, distance[inner].tolist()):
+        counts = rows[chosen].sum(axis=0)
+        rounded_down = high & (counts % 2 == 1)  # by adding the row -x >= -cap
+        halves = (counts + 1) // 2 - rounded_down
+        demand = -(-int(problem.demand[tight[chosen]].sum() - problem.caps[rounded_down].sum()) // 2)
+        if halves.max() == 1 and halves @ point < demand - _LEAST_VIOLATION:
+            cuts.add((tuple(halves.nonzero()[0].tolist()), demand))
+    return sorted(cuts, key=lambda cut: (len(cut[0]), cut))
+
+
+def _odd_sums(rows: NDArray[np.integer], odd: NDArray[np.integer], distance: list[float]) -> Iterator[list[int]]:
+    """Lists of rows whose `odd` flags sum to 1, and whose odd columns have little `distance` in all."""
+    basis: dict[int, tuple[int, int, int]] = {}
+    for k, packed in enumerate(np.packbits(rows > 0, axis=1, bitorder="little")):
+        columns, parity, parts = int.from_bytes(packed.tobytes(), "little"), int(odd[k]), 1 << k
+        while (pivot := columns & -columns) in basis:
+            other = basis[pivot]
+            columns, parity, parts = columns ^ other[0], parity ^ other[1], parts ^ other[2]
+        if columns:
+            basis[pivot] = columns, parity, parts
+        if (
+            parity
+            and columns.bit_count() < 8
+            and sum(distance[j] for j in _members(columns)) < 1 - 2 * _LEAST_VIOLATION
+        ):
+            yield list(_members(parts))

@@ -1,0 +1,54 @@
+"""The LP relaxation of a presolved problem, and what follows from its prices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robustmcp.cover.kernels import simplex
+from robustmcp.cover.kernels.runtime import fastest
+from robustmcp.cover.kernels.tree import REAL_GAP
+from robustmcp.cover.problem import Counts, CoverProblem
+from robustmcp.cover.schedule import MILLISECOND, round_length
+
+
+class Relaxation:
+    """A lower `bound`, and `prices` by which it rises for each step that a set takes from its cheaper end."""
+
+    def __init__(self, problem: CoverProblem, whole: bool, best: float, rng: np.random.Generator) -> None:
+        """The costs are nudged by too little to matter beside a cover of cost `best`."""
+        size = min(1e-5, 2e-3 / best) if whole else REAL_GAP / 5
+        nudges = size * rng.uniform(0.1, 1.0, problem.shape[1])
+        self.lp = simplex.new_simplex(problem.rows, problem.columns, problem.demand, problem.cost, problem.caps, nudges)
+        fastest(simplex.reset)(self.lp)
+        self.bound, self.prices = 0.0, problem.cost.copy()
+        self._problem = problem
+
+    def solve(self, cutoff: float) -> Iterator[int]:
+        """Yield the work, never 0, of each slice of the solve. The bound and the prices are valid after every slice."""
+        lp, status, done = self.lp, simplex.PAUSED, 0
+        stalled = 1000 + 20 * sum(self._problem.shape)
+        while status == simplex.PAUSED and lp.counters[simplex.PIVOTS] < stalled:
+            status = fastest(simplex.optimise)(lp, cutoff, stalled, done + max(MILLISECOND, round_length(done)))
+            self.bound = fastest(simplex.safe_bound)(lp, self.prices)
+            if not self.bound >= 0:  # round-off has left multipliers that are worse than none
+                self.bound, self.prices = 0.0, self._problem.cost.copy()
+            before, done = done, int(lp.counters[simplex.WORK])
+            yield done - before
+
+    def point(self) -> NDArray[np.float64]:
+        return np.clip(np.nan_to_num(simplex.point(self.lp)), 0, self._problem.caps)
+
+    def rounding(self) -> tuple[Counts, NDArray[np.float64]]:
+        """The whole part of the point, and costs that lead a greedy completion towards the rest of it."""
+        point = self.point()
+        taken = np.floor(point + 1e-6)
+        return taken.astype(np.int64), self._problem.cost * (1.01 - (point - taken)) + np.maximum(self.prices, 0)
+
+    def box(self, cost: float) -> tuple[Counts, Counts]:
+        """The lower and upper bounds on x that hold for every cover of at most this `cost`."""
+        caps, room = self._problem.caps, max(cost - self.bound, 0) * (1 + 1e-12)
+        steps = np.minimum(caps, room / np.maximum(np.abs(self.prices), 1e-100)).astype(np.int64)
+        return np.where(self.prices < 0, caps - steps, 0), np.where(self.prices > 0, steps, caps)
