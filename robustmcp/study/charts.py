@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from robustmcp.io.labels import printable
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 50, 16, 12, 40
+_LEFT, _RIGHT, _TOP, _BOTTOM = 58, 16, 12, 40
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def gap_chart(series: Sequence[Series], x_label: str, logarithmic: bool) -> str:
     top = max(high for each in series for _, _, high in each.points)
     frame = _Frame(320, 210, xs, top, math.log if logarithmic else float)
     # Methods often agree, so each is drawn thinner than the one beneath it.
-    shapes = [_gap_shapes(frame, each, 1 + 0.45 * (len(series) - 1 - k)) for k, each in enumerate(series)]
+    shapes = [_gap_shapes(frame, each, 1.2 + 0.9 * (len(series) - 1 - k)) for k, each in enumerate(series)]
     return frame.drawn(shapes, x_label, "mean gap")
 
 
@@ -75,7 +75,7 @@ def _gap_shapes(frame: _Frame, series: Series, weight: float) -> str:
     for (x, bottom, top), (at, low, high) in zip(places, series.points, strict=True):
         if low == high:
             title = f"<title>{text(series.name)} at {at:g}: {low:.2f}%</title>"
-            shapes.append(f'<circle cx="{x:.1f}" cy="{top:.1f}" r="{1 + weight:.1f}">{title}</circle>')
+            shapes.append(f'<circle cx="{x:.1f}" cy="{top:.1f}" r="{1.8 + weight:.1f}" stroke="none">{title}</circle>')
         else:
             title = f"<title>{text(series.name)} at {at:g}: {low:.2f} to {high:.2f}%</title>"
             shapes.append(f'<path d="M{x - 4:.1f} {top:.1f}h8h-4V{bottom:.1f}h-4h8" fill="none">{title}</path>')

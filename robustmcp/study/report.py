@@ -5,12 +5,13 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 
+from robustmcp.report import counted
 from robustmcp.study.charts import Series, gap_chart, legend, profile_chart, stacked_bar, text
 from robustmcp.study.plan import Study
 from robustmcp.study.rows import Row
 from robustmcp.study.summary import GAP_EDGES, STEPS_PER_DOUBLING, Summary, Tally, percent
 
-COLOURS = {
+_COLOURS = {
     "layered-greedy": "#0072b2",
     "residual-greedy": "#e69f00",
     "copies": "#009e73",
@@ -18,6 +19,12 @@ COLOURS = {
     "auto": "#0072b2",
     "highs": "#e69f00",
     "cpsat": "#009e73",
+}
+_MEANINGS = {
+    "layered-greedy": "covers each mode once, then twice, and so on",
+    "residual-greedy": "helps the most modes that are still short",
+    "copies": "s + 1 copies of the optimum for s = 0",
+    "olshevsky": "raises the controllable rank most; s = 0 only",
 }
 _CLASSES = list(
     zip(
@@ -37,6 +44,7 @@ table { border-collapse: collapse; margin: .6em 0; font-variant-numeric: tabular
 th, td { padding: .25em .7em; border-bottom: 1px solid #eceff2; text-align: right; white-space: nowrap }
 th:first-child, td:first-child, .words { text-align: left; white-space: normal; min-width: 8em }
 .bar { width: 190px; height: 16px; display: block }
+.legend { max-width: none }
 .legend span { margin-right: 1.2em; display: inline-block }
 .legend i { display: inline-block; width: .8em; height: .8em; margin-right: .35em }
 .panels { display: grid; grid-template-columns: repeat(auto-fill, minmax(250px, 1fr)); gap: .8em }
@@ -85,8 +93,8 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]], words: int = 1)
 def _opening(study: Study, summary: Summary) -> str:
     planned = sum(len(group) * len(group.cells) for group in study.groups)
     parts = [
-        f"<h1>{text(study.title)}</h1><p>{len(study):,} instances, and {summary.cases:,} cases of an instance and a "
-        f"number of failures s. The optimum is proven in {summary.proven:,} of the cases.</p>"
+        f"<h1>{text(study.title)}</h1><p>{counted(len(study), 'instance')}. A case is an instance with a number of "
+        f"failures s, and the optimum is proven in {summary.proven:,} of {counted(summary.cases, 'case')}.</p>"
         "<p>A gap is a method's number of actuators over the optimum, less one. Where the optimum is not proven it is "
         "an interval, and so is every figure that rests on it. Every placement was verified.</p>"
     ]
@@ -112,10 +120,10 @@ def _heuristics(summary: Summary) -> str:
     if not (methods := summary.measured("heuristic")):
         return ""
     tallies = {method: summary.methods[method] for method in methods}
-    rows = ([m, f"{t.count:,}", percent(t.share), percent(t.mean), percent(t.worst)] for m, t in tallies.items())
+    rows = ([method, _MEANINGS[method], *tally.figures] for method, tally in tallies.items())
     return (
         "<h2>How often greedy is optimal</h2>"
-        + _table(["Method", "Cases", "Optimal", "Mean gap", "Worst gap"], rows)
+        + _table(["Method", "What it is", "Cases", "Optimal", "Mean gap", "Worst gap"], rows, 2)
         + "<p>The share of cases with no gap:</p>"
         + _by_label(summary, methods, {key: percent(tally.share) for key, tally in _tallies(summary).items()})
     )
@@ -138,7 +146,7 @@ def _trend(
     methods, panels = summary.measured("heuristic"), []
     for label in summary.labels:
         series = [
-            Series(method, COLOURS[method], [(x, 100 * t.mean[0], 100 * t.mean[1]) for x, t in sorted(points.items())])
+            Series(method, _COLOURS[method], [(x, 100 * t.mean[0], 100 * t.mean[1]) for x, t in sorted(points.items())])
             for method in methods
             if (points := tallies.get((label, method)))
         ]
@@ -149,7 +157,7 @@ def _trend(
     if not panels:
         return ""
     note = "<p>Each panel has its own scale. A dot is exact, and a bar is an interval.</p>"
-    keys = legend([(method, COLOURS[method]) for method in methods])
+    keys = legend([(method, _COLOURS[method]) for method in methods])
     return f'<h2>{title}</h2>{note}{keys}<div class="panels">{"".join(panels)}</div>'
 
 
@@ -185,7 +193,7 @@ def _profiles(summary: Summary) -> str:
             steps = sorted({0, *ratios})
             shares = [100 * total / count for total in itertools.accumulate(ratios[step] for step in steps)]
             points = [(2 ** (step / STEPS_PER_DOUBLING), y, y) for step, y in zip(steps, shares, strict=True)]
-            series.append(Series(solver, COLOURS[solver], points))
+            series.append(Series(solver, _COLOURS[solver], points))
             rows.append([solver, f"{count:,}", f"{ratios.total():,}", f"{ratios[0]:,}"])
         parts += [legend([(each.name, each.colour) for each in series]), profile_chart(series)]
         parts.append(_table(["Solver", "Cases", "Proven", "Fastest or tied"], rows))
@@ -193,7 +201,8 @@ def _profiles(summary: Summary) -> str:
         "<p>The share of cases that a solver proves within a multiple of the fastest one's time. The time is that of "
         "the placement alone, without analysis, verification and start-up. Times under 1 ms count as 1 ms.</p>"
     )
-    return f"<h2>Performance profiles</h2>{note}{''.join(parts)}" if parts else ""
+    absent = "<p>No case has two solvers to compare. List several of auto, highs and cpsat under methods.</p>"
+    return f"<h2>Performance profiles</h2>{note + ''.join(parts) if parts else absent}"
 
 
 def _problems(summary: Summary) -> str:

@@ -17,6 +17,7 @@ from robustmcp.errors import InputError, Interrupted
 from robustmcp.io.labels import printable
 from robustmcp.io.output import atomic_path
 from robustmcp.io.text import about
+from robustmcp.report import counted
 from robustmcp.request import whole
 from robustmcp.study.cluster import run_on_cluster
 from robustmcp.study.journal import JOURNAL, REPORT, TABLE, Journal, open_journal
@@ -25,7 +26,7 @@ from robustmcp.study.plan import Group, Instance, Job, Source, Study
 from robustmcp.study.report import page
 from robustmcp.study.rows import HEADER, cases
 from robustmcp.study.studyfile import read_study
-from robustmcp.study.summary import Summary, percent
+from robustmcp.study.summary import Summary
 
 _MAX_JOBS = 1024
 
@@ -57,7 +58,7 @@ class StudyResult:
     _findings: str = field(repr=False, compare=False)
 
     def __str__(self) -> str:
-        lines = [f"{self.instances:,} instances, {self.computed:,} of them run now.", self._findings]
+        lines = [f"{counted(self.instances, 'instance')}, {self.computed:,} run now.", self._findings]
         if self.failed:
             lines.append(f"{self.failed:,} of the {self.rows:,} rows have no result: the report says why.")
         return "\n".join([*lines, printable(f"Wrote {self.csv} and {self.report}.")])
@@ -166,11 +167,9 @@ def _publish(study: Study, journal: Journal, folder: Path) -> Summary:
 
 
 def _findings(summary: Summary, damaged: int) -> str:
-    lines = [f"The optimum is proven in {summary.proven:,} of {summary.cases:,} cases."]
+    lines = [f"The optimum is proven in {summary.proven:,} of {counted(summary.cases, 'case')}."]
     table = [("method", "cases", "optimal", "mean gap", "worst gap")]
-    for method in summary.measured("heuristic"):
-        tally = summary.methods[method]
-        table.append((method, f"{tally.count:,}", percent(tally.share), percent(tally.mean), percent(tally.worst)))
+    table += [(method, *summary.methods[method].figures) for method in summary.measured("heuristic")]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for name, *figures in table if len(table) > 1 else ():
         lines.append("  ".join(["", name.ljust(widths[0]), *map(str.rjust, figures, widths[1:])]))

@@ -22,7 +22,7 @@ _LISTED = 12
 
 @dataclass
 class Tally:
-    """Gaps of one method. Each pair is what is certain and what is possible, or the other way round: low, then high."""
+    """Gaps of one method. Each pair is an interval."""
 
     count: int = 0
     surely_zero: int = 0
@@ -36,7 +36,7 @@ class Tally:
         self.surely_zero += low == high == 0
         self.maybe_zero += low <= 0 <= high
         self.total = self.total[0] + low, self.total[1] + high
-        self.worst = max(self.worst[0], low, key=abs), max(self.worst[1], high, key=abs)
+        self.worst = max(self.worst[0], low), max(self.worst[1], high)
         first, last = (sum(gap > edge for edge in GAP_EDGES) for gap in (low, high))
         self.classes[first if first == last else STRADDLING] += 1
 
@@ -48,6 +48,11 @@ class Tally:
     @property
     def mean(self) -> tuple[float, float]:
         return self.total[0] / self.count, self.total[1] / self.count
+
+    @property
+    def figures(self) -> tuple[str, str, str, str]:
+        """The cases, the share that is optimal, the mean gap and the worst one."""
+        return f"{self.count:,}", percent(self.share), percent(self.mean), percent(self.worst)
 
 
 def percent(interval: tuple[float, float]) -> str:
@@ -112,7 +117,7 @@ class Summary:
             tally.add(row.gap_low, row.gap_high)
 
     def _add_race(self, rows: list[Row]) -> None:
-        if not any(row.value is not None for row in rows):
+        if len(rows) < 2 or all(row.value is None for row in rows):
             return
         field = tuple(sorted(row.method for row in rows))
         self.races[field] += 1

@@ -63,7 +63,7 @@ def test_an_unproven_gap_is_an_interval_everywhere(monkeypatch, tmp_path):
     gaps = [(row["gap"], row["gap_low"], row["gap_high"]) for row in table(tmp_path)[1::2]]
     assert gaps == [("", "0", "0.25"), ("0.25", "0.25", "0.25")]
     figures, page = ["2", "0.0 to 50.0%", "12.5 to 25.0%", "25.0%"], Page(result.report)
-    assert page.cells_after("layered-greedy", 4) == figures
+    assert page.cells_after("layered-greedy", 5)[1:] == figures
     assert "circle" not in page.tags and "not decided: 1 of 2" in page.words
     assert re.search(" +".join(["layered-greedy", *figures]), str(result)) and "proven in 1 of 2" in str(result)
 
