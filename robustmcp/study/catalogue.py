@@ -87,6 +87,7 @@ FAMILIES = {
             "unweighted": _FLAG,
             "undirected": _FLAG,
             "transpose": _FLAG,
+            "sensors": _FLAG,
             "arithmetic": Parameter(str, "auto", choices=("auto", "exact", "float")),
             "min_authority": Parameter(float, 0.0, 0, 1),
         },

@@ -39,7 +39,7 @@ class Instance:
 
     @cached_property
     def key(self) -> str:
-        defining = [self.family, self.parameters, self.size, self.seed, self.file, self.digest]
+        defining = [self.family, self._given, self.size, self.seed, self.file, self.digest]
         text = json.dumps([*defining, self.time_limit, self.threads], sort_keys=True)
         # The letter keeps a spreadsheet from reading a key as a number.
         return "i" + hashlib.sha256(text.encode()).hexdigest()[:20]
@@ -47,8 +47,12 @@ class Instance:
     @property
     def settings(self) -> str:
         """The parameters as a study file spells them."""
-        given = {name: value for name, value in self.parameters.items() if value is not None}
-        return " ".join(f"{k}={json.dumps(v) if isinstance(v, bool) else v}" for k, v in given.items())
+        return " ".join(f"{k}={json.dumps(v) if isinstance(v, bool) else v}" for k, v in self._given.items())
+
+    @property
+    def _given(self) -> dict[str, Any]:
+        """Without the unset parameters, so that a new one whose default is None leaves the stored keys valid."""
+        return {name: value for name, value in self.parameters.items() if value is not None}
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import math
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -46,11 +45,11 @@ class _Found:
 
 
 def fingerprint(system: System) -> str:
-    """Equal for systems that differ at most in the last bits of their entries, as they may between machines."""
+    """Entries count in single precision, since their last bits may differ between machines."""
     values = system.A.values
-    parts = values.indptr.astype("<i8"), values.indices.astype("<i8"), np.frexp(values.data)[0].astype("<f4")
-    exponents = np.frexp(values.data)[1].astype("<i8")
-    return hashlib.sha256(b"".join(part.tobytes() for part in (*parts, exponents))).hexdigest()[:16]
+    mantissas, exponents = np.frexp(values.data)
+    parts = values.indptr.astype("<i8"), values.indices.astype("<i8"), mantissas.astype("<f4"), exponents.astype("<i8")
+    return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()[:16]
 
 
 class Trial:
@@ -62,7 +61,7 @@ class Trial:
         sites = _sites(system.n, 0)
         request = Request(
             system=system,
-            sensors=False,
+            sensors=subject.sensors,
             failures=0,
             region=Region.ALL,
             arithmetic=subject.arithmetic,
@@ -157,13 +156,13 @@ class Trial:
         return _Found(x, None, deadline.elapsed())
 
     def _optimum(self, task: Task, floor: Floor | None) -> _Found:
-        began, deadline = time.perf_counter(), Deadline(self._settings.time_limit)
+        deadline = Deadline(self._settings.time_limit)
         start, _ = task.start(deadline, Deadline(self._allowance))
         placement = cheapest_placement(task.problem, start, task.solver, self._settings, deadline)
         if floor is not None:
             placement = with_margins(task, floor, placement, deadline)
         assert placement.x is not None
-        return _Found(placement.x, math.ceil(placement.bound - 1e-6), time.perf_counter() - began)
+        return _Found(placement.x, math.ceil(placement.bound - 1e-6), deadline.elapsed())
 
     def _holds(self, x: Counts, failures: int, floor: Floor | None) -> bool:
         """Whether the independent check accepts x. If not, the analysis has been refined for another try."""

@@ -13,6 +13,7 @@ from robustmcp.study.families.networks import GRAPHS, network
 from robustmcp.study.families.physical import MODELS
 from robustmcp.study.families.planted import eigenvector_supports, planted_matrix
 from tests.study.running import table
+from tests.truth import optimal_placements
 
 SHAPES = {"erdos-renyi": {"degree": 3.0}, "scale-free": {"links": 2}, "small-world": {"reach": 2, "rewiring": 0.2}}
 
@@ -90,3 +91,12 @@ def test_models_without_disorder_have_the_textbook_spectra():
 @pytest.mark.parametrize("size", [2, 3, 4, 9, 20])
 def test_models_are_stable(model, size):
     assert np.linalg.eigvals(MODELS[model](size, 0.9, np.random.default_rng(size)).toarray()).real.max() < 0
+
+
+def test_a_file_takes_the_options_of_solve(inline, tmp_path):
+    (tmp_path / "star.edges").write_text("hub a\nhub b\nhub c\nhub d\n")
+    group = {"family": "files", "paths": tmp_path / "star.edges", "dynamics": "laplacian", "sensors": [False, True]}
+    run_study({"methods": "auto", "instances": [group]}, tmp_path / "out")
+    A = np.hstack([[[0], [1], [1], [1], [1]], np.vstack([np.zeros(4, int), -np.eye(4, dtype=int)])])
+    for row, matrix in zip(table(tmp_path / "out"), (A, A.T), strict=True):
+        assert row["states"] in [" ".join(map(str, np.flatnonzero(x))) for x in optimal_placements(matrix, 0)[1]]

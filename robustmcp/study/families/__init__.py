@@ -35,6 +35,7 @@ class Subject:
     arithmetic: str = "exact"
     min_authority: float = 0.0
     share: float = 0.0
+    sensors: bool = False
 
 
 def build(instance: Instance, content: bytes | None) -> Subject:
@@ -62,8 +63,8 @@ def _from_file(family: str, name: str, content: bytes, options: dict[str, Any]) 
     if family == "covers":
         incidence = _read(read_cover, name, content, options).incidence
         return Subject(System(planted_matrix(incidence, np.random.default_rng(0))))
-    arithmetic, level = options.pop("arithmetic"), options.pop("min_authority")
-    return Subject(_read(read_system, name, content, options), arithmetic, level)
+    analysis = {key: options.pop(key) for key in ("arithmetic", "min_authority", "sensors")}
+    return Subject(_read(read_system, name, content, options), **analysis)
 
 
 def _read(reader: Callable[..., Any], name: str, content: bytes, options: dict[str, Any]) -> Any:
