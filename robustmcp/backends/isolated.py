@@ -1,4 +1,4 @@
-"""HiGHS in a child process. In presolve and in the first LP of a large model it cannot be stopped any other way."""
+"""HiGHS in a child process. In presolve, cuts and heuristics it ignores a request to stop for seconds."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from typing import IO, Any
 
@@ -18,8 +18,12 @@ from robustmcp.backends.watch import POLL_SECONDS, import_shielded
 from robustmcp.deadline import Deadline
 from robustmcp.errors import InputError, SolverError
 from robustmcp.settings import Settings
+from robustmcp.status import Status
 
-_LARGE = 20_000  # non-zeros
+_LARGE = 100_000  # non-zeros
+_START_CHILD_AFTER = 0.2
+_OWN_SECONDS = 1.0
+_FINAL = (Status.OPTIMAL, Status.INFEASIBLE)
 
 
 class Remote:
@@ -77,24 +81,57 @@ def solve_program(
     start: Vector | None = None,
     observer: Observer | None = None,
 ) -> Solution:
-    """Solve with HiGHS: a large MILP in a child process, and anything else, or if the child fails, in this one."""
-    if len(program.values) > _LARGE and program.integer.any() and not deadline.expired():
-        with remote_solve(program, settings, start) as remote:
-            try:
-                while not remote.ended.wait(min(POLL_SECONDS, deadline.remaining())) and not deadline.expired():
-                    if observer:
-                        observer(remote.latest)
-            except KeyboardInterrupt:
-                deadline.interrupt()
-            error, latest = remote.error, remote.latest
-        if error is None or deadline.expired():
-            return latest
-        if not isinstance(error, ChildProcessError):
-            raise error
+    """Solve with HiGHS, so that it can be stopped in time.
+
+    An LP can be stopped at any pivot. A small MILP has a second in this process, which spares it the start of a child.
+    The child starts meanwhile, and takes the same steps, so it does not matter which of the two ends the solve.
+    """
+    if not program.integer.any() or deadline.expired():
+        return _solve_here(program, settings, deadline, start, observer)
+    with ExitStack() as children:
+        remote: Remote | None = None
+        best, clock = Solution(), Deadline()
+
+        def observe(solution: Solution) -> None:
+            nonlocal best, remote
+            best = _better_of(best, solution)
+            if remote is None and clock.elapsed() > _START_CHILD_AFTER:
+                remote = children.enter_context(remote_solve(program, settings, start))
+            if observer:
+                observer(best)
+
+        if len(program.values) <= _LARGE:
+            own_time = deadline.within(_OWN_SECONDS)
+            solution = _solve_here(program, settings, own_time, start, observe)
+            if solution.status in _FINAL or own_time.remaining() > POLL_SECONDS or deadline.remaining() < POLL_SECONDS:
+                return solution
+            best = solution
+        remote = remote or children.enter_context(remote_solve(program, settings, start))
+        try:
+            while not remote.ended.wait(min(POLL_SECONDS, deadline.remaining())) and not deadline.expired():
+                observe(remote.latest)
+        except KeyboardInterrupt:
+            deadline.interrupt()
+        error, latest = remote.error, remote.latest
+    if error is None or deadline.expired():
+        return latest if latest.status in _FINAL else _better_of(best, latest)
+    if not isinstance(error, ChildProcessError):
+        raise error
+    return _solve_here(program, settings, deadline, start, observer)
+
+
+def _solve_here(
+    program: Program, settings: Settings, deadline: Deadline, start: Vector | None, observer: Observer | None
+) -> Solution:
     import_shielded("robustmcp.backends.highs", deadline)
     from robustmcp.backends import highs
 
     return highs.solve_program(program, settings, deadline, start, observer)
+
+
+def _better_of(old: Solution, new: Solution) -> Solution:
+    improved = old.objective is None or (new.objective is not None and new.objective < old.objective)
+    return replace(new if improved else old, bound=max(old.bound, new.bound))
 
 
 def _serve() -> None:

@@ -8,7 +8,9 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from robustmcp.cli.shared import add_solver_options, quiet_stdout
+from robustmcp.deadline import Deadline
 from robustmcp.errors import InputError, Interrupted
+from robustmcp.settings import resolve_settings
 
 if TYPE_CHECKING:
     from robustmcp.cover import CoverResult
@@ -35,6 +37,8 @@ def run(args: argparse.Namespace) -> int:
     for flag, value in (("--demand", args.demand), ("--max-copies", args.max_copies)):
         if value is not None and value < 0:
             raise InputError(f"{flag} must be 0 or more, not {value}.")
+    settings = resolve_settings(args.config, time_limit=args.time_limit, threads=args.threads, seed=args.seed)
+    deadline = Deadline(settings.time_limit)
     source = read_cover(args.file, args.format)
     if args.write_model is not None:
         check_output(args.write_model, inputs=[args.file, args.config], suffixes=(".lp", ".mps"))
@@ -47,10 +51,8 @@ def run(args: argparse.Namespace) -> int:
                 None if args.unicost else source.cost,
                 args.max_copies,
                 solver=args.solver,
-                time_limit=args.time_limit,
-                threads=args.threads,
-                seed=args.seed,
-                config=args.config,
+                time_limit=deadline.remaining(),
+                config=settings,
                 write_model=args.write_model,
             )
     except Interrupted as interruption:

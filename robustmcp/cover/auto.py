@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from robustmcp.backends.isolated import solve_program
-from robustmcp.backends.program import Solution
+from robustmcp.backends.program import Observer, Solution
 from robustmcp.cover.board import Board, Part, Proven
 from robustmcp.cover.bounds import packing_bound
 from robustmcp.cover.kernels.runtime import Warmup, is_loaded
@@ -63,7 +62,7 @@ def _suits_highs(problem: CoverProblem) -> bool:
     return min(m, n) > 200 and problem.demand.max() > 4 * problem.caps.max()
 
 
-class _Compiled(Exception):
+class _Bridged(Exception):
     """Ends the solve that only filled the wait for the compiler."""
 
 
@@ -74,6 +73,7 @@ class _Solver:
     deadline: Deadline
     warmup: Warmup
     lanes: Lanes
+    bridged: set[Part] = field(default_factory=set)
 
     def solve(self) -> None:
         """Each part has a short turn first, so that a hard one does not leave the others with their greedy covers."""
@@ -97,10 +97,13 @@ class _Solver:
     def _step(self, part: Part, search: Search) -> None:
         self.deadline.check()
         self.warmup.load_if_due()
-        if self.warmup.compilation_is_due():
-            self.warmup.compile(lambda compiled: self._bridge(part, compiled))
         search.step()
         self.board.update(part, search.x, search.value if search.finished else search.bound)
+        if self.board.is_open(part) and self.warmup.compilation_is_due():
+            self.warmup.start_compiling()
+            if part not in self.bridged:
+                self.bridged.add(part)
+                self._bridge(part)
 
     def _finish(self, part: Part, search: Search) -> None:
         while self.board.is_open(part) and not (search.is_stalling() and part.value < _LARGEST_EXACT_COST):
@@ -125,23 +128,25 @@ class _Solver:
             self.board.overrule(part, rival.winner(self.deadline))
             self.board.update(part, bound=part.value)
 
-    def _bridge(self, part: Part, compiled: Callable[[], bool]) -> None:
-        """Let HiGHS work while the kernels compile, in case the time runs out first."""
-        bound = 0.0
+    def _bridge(self, part: Part) -> None:
+        """Let HiGHS work while the kernels compile.
+
+        Its bound may well prove the cover that the interpreted search has, or soon finds. Its own cover stays in
+        reserve, since it is not the one that a solve with a full cache would give.
+        """
 
         def observe(solution: Solution) -> None:
-            nonlocal bound
             x, bound = findings(solution, self.board.whole)
             part.keep_in_reserve(x)
-            if compiled():
-                raise _Compiled
+            self.board.update(part, bound=bound if part.value < _LARGEST_EXACT_COST else 0.0)
+            if not (self.board.is_open(part) and self.warmup.compilation_is_due()):
+                raise _Bridged
 
-        with suppress(_Compiled):
-            observe(
-                solve_program(as_program(part.problem), self.settings, self.deadline, part.x.astype(float), observe)
-            )
-        if part.value < _LARGEST_EXACT_COST:
-            part.reserve_bound = bound
+        with suppress(_Bridged):
+            observe(self._send_to_highs(part, observe))
+
+    def _send_to_highs(self, part: Part, observer: Observer) -> Solution:
+        return solve_program(as_program(part.problem), self.settings, self.deadline, part.x.astype(float), observer)
 
     def _leave_to_highs(self, part: Part) -> None:
         """A local search uses the time that HiGHS leaves this thread, in case there is no proof."""
@@ -165,4 +170,4 @@ class _Solver:
                 for x in walker.collect():
                     part.keep_in_reserve(x)
 
-        record(solve_program(as_program(part.problem), self.settings, self.deadline, part.x.astype(float), observe))
+        record(self._send_to_highs(part, observe))

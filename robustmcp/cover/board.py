@@ -22,7 +22,7 @@ class Proven(Exception):
 class Part:
     """One part, with its best cover `x` of cost `value`, and its lower `bound`.
 
-    `reserve` and `reserve_bound` came at a moment that depends on timing, so they count only if the solve is cut short.
+    `reserve` is a cover that came at a moment which depends on timing, so it is used only if the solve is cut short.
     """
 
     sets: NDArray[np.intp]
@@ -31,7 +31,6 @@ class Part:
     value: float
     bound: float = 0.0
     reserve: Counts | None = None
-    reserve_bound: float = 0.0
 
     def best_value(self) -> float:
         return self.value if self.reserve is None else min(self.value, self.problem.price(self.reserve))
@@ -77,7 +76,7 @@ class Board:
         for part in self.parts:
             if part.reserve is not None and part.best_value() < part.value:
                 self._x[part.sets] = part.reserve
-        bounds = [max(part.bound, part.reserve_bound) if self.is_open(part) else part.value for part in self.parts]
+        bounds = [part.bound if self.is_open(part) else part.value for part in self.parts]
         self._ledger.post(self._cover(), math.fsum([self._ledger.scaled.price(self._reduction.base), *bounds]))
 
     def _cover(self) -> Counts:

@@ -18,13 +18,14 @@ from robustmcp.cover.forest import Forest
 from robustmcp.cover.greedy import residual_greedy
 from robustmcp.cover.kernels.runtime import is_loaded
 from robustmcp.cover.kernels.tree import cutoff_for
-from robustmcp.cover.lanes import Lanes
+from robustmcp.cover.lanes import Lanes, Task
 from robustmcp.cover.presolve import Reduction, restrict
 from robustmcp.cover.problem import Counts, CoverProblem
 from robustmcp.cover.relaxation import Relaxation
-from robustmcp.cover.schedule import Account, Schedule, round_length
+from robustmcp.cover.schedule import MILLISECOND, Account, Schedule, round_length
 from robustmcp.cover.walker import Walker
 
+_LONG_ROOT = 20 * MILLISECOND
 _REBUILD_BELOW = 0.7
 _WALK_SETS_PER_COPY = 8
 
@@ -58,6 +59,7 @@ class Search:
         self._root = self._relax(self._core.problem)
         self._root_slices: Iterator[int] | None = self._root.solve(self.cutoff)
         self._cutting: Generator[int, None, CoverProblem | None] | None = None
+        self._walker_since = 0
         self._narrowed_for, self._free_sets = math.inf, math.inf
 
     @property
@@ -104,9 +106,19 @@ class Search:
         return Relaxation(problem, self.whole, self.value, self._rng)
 
     def _advance_root(self, slices: Iterator[int]) -> None:
-        self.work += (work := next(slices, 0))
+        """If the LP takes long, a local search runs beside it, now and then restarted on the sets that it favours."""
+        done: list[int] = []
+        tasks: list[Task] = [lambda: done.append(next(slices, 0))]
+        if self.work > max(_LONG_ROOT, 2 * self._walker_since):
+            cheapest = self._cheapest_sets(Reduction.identity(self.problem))
+            self._walker, self._walker_since = Walker(cheapest, 0.0, self.x, self.whole, self._rng), self.work
+        if self._walker_since:
+            tasks.append(self._walker.task(self.cutoff, self.bound, round_length(self.work)))
+        self._lanes.run(tasks, together=is_loaded())
+        self.work += done[0]
+        self._offer(self._walker.collect() if self._walker_since else [])
         self._raise_bound(self._root.bound)
-        if work == 0:
+        if done[0] == 0:
             self._offer([residual_greedy(self.problem, *self._root.rounding())])
             self._root_slices, self._schedule.root = None, self.work
 

@@ -14,7 +14,7 @@ from robustmcp.deadline import Deadline
 from robustmcp.errors import InputError
 from robustmcp.formulations.multicover import multicover_model
 from robustmcp.settings import Settings
-from tests.cover.problems import affine_lines
+from tests.cover.problems import affine_lines, regular_problem
 
 
 @pytest.fixture(params=["highs", "cpsat"])
@@ -104,6 +104,18 @@ def test_a_large_model_is_solved_whether_or_not_a_child_starts(monkeypatch, exec
     monkeypatch.setattr(sys, "executable", executable)
     outcome = solve_model(multicover_model(affine_lines(2)), "highs", Settings(), Deadline(60))
     assert (outcome.status, outcome.objective) == ("optimal", 5)
+
+
+def test_a_long_solve_passes_to_the_child_with_the_same_answer(monkeypatch):
+    def cover():
+        model = multicover_model(regular_problem(0, 40, 30, 4))
+        assert solve_model(model, "highs", Settings(), Deadline(60)).status == "optimal"
+        return [variable.value for variable in model.x.values()]
+
+    monkeypatch.setattr(isolated, "_OWN_SECONDS", 60)
+    alone = cover()
+    monkeypatch.setattr(isolated, "_OWN_SECONDS", 0.005)
+    assert cover() == alone
 
 
 def test_a_session_takes_rows_between_solves():

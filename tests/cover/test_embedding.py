@@ -12,7 +12,8 @@ from pathlib import Path
 import pytest
 
 from robustmcp.cover import auto, rival, schedule, search, solve_cover
-from robustmcp.cover.kernels import cache
+from robustmcp.cover.kernels import cache, runtime
+from robustmcp.deadline import Deadline
 from tests.cover.problems import affine_lines, arguments, highs_optimum, regular_problem
 
 ROOT = Path(__file__).parents[2]
@@ -52,13 +53,36 @@ from robustmcp.cover import solve_cover
 from robustmcp.cover.kernels import cache, runtime
 from tests.cover.problems import affine_lines
 runtime.COMPILE_AFTER = 0.0
-result = solve_cover(affine_lines(4).incidence, time_limit=1.5)
+result = solve_cover(affine_lines(4).incidence, time_limit=3)
 try:
     os.waitpid(-1, os.WNOHANG)
 except ChildProcessError:
     print(result.status, result.lower_bound >= 27, "numba" in sys.modules, cache.is_complete())
 """
     assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "feasible True False False"
+
+
+def test_a_cold_cache_gives_the_same_cover_without_waiting(tmp_path, compiled):
+    code = """
+from robustmcp.cover.kernels import cache, runtime
+from tests.cover.test_embedding import cover_of
+runtime.COMPILE_AFTER = 0.0
+print([cover_of(seed) for seed in range(4)], cache.is_complete())
+"""
+    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == f"{[cover_of(seed) for seed in range(4)]} False"
+
+
+@pytest.mark.parametrize(("debt", "seconds", "waits"), [(0, 60, False), (20, 5, False), (20, 60, True)])
+def test_a_solve_waits_for_the_compiler_only_when_that_pays(tmp_path, monkeypatch, debt, seconds, waits):
+    def slow_child(module):
+        return subprocess.Popen([sys.executable, "-c", "import time; time.sleep(0.2)"])
+
+    monkeypatch.setattr(cache, "folder", lambda: tmp_path)
+    monkeypatch.setattr(runtime, "python_child", slow_child)
+    cache.add_debt(debt)
+    with runtime.warming_up(Deadline(seconds)) as warmup:
+        warmup.start_compiling()
+    assert (cache.add_debt(0) < debt) == waits
 
 
 def test_the_cache_falls_back_to_a_private_folder(tmp_path, monkeypatch):

@@ -9,9 +9,11 @@ import os
 import platform
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 _COMPLETE = "complete"
+_DEBT = "debt"
 
 
 @functools.cache
@@ -42,6 +44,25 @@ def is_complete() -> bool:
 def mark_complete() -> None:
     if cache := folder():
         (cache / _COMPLETE).touch()
+
+
+def add_debt(seconds: float) -> float:
+    """Add to the time that solves have spent without this cache, and return the total.
+
+    The total is the length of a file, since appending is safe from several processes at once.
+    """
+    with suppress(OSError):
+        if cache := folder():
+            with open(cache / _DEBT, "ab") as account:
+                account.write(b"." * round(10 * min(seconds, 60)))
+                return account.tell() / 10
+    return 0.0
+
+
+def clear_debt() -> None:
+    with suppress(OSError):
+        if cache := folder():
+            (cache / _DEBT).unlink()
 
 
 def _usable(path: Path) -> bool:

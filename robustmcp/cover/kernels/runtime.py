@@ -11,7 +11,8 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from subprocess import Popen
 from typing import Any
 
 from robustmcp.backends.child import python_child
@@ -23,8 +24,10 @@ from robustmcp.deadline import Deadline
 
 LOAD_AFTER = 0.2
 """Seconds of interpreting after which a complete cache is loaded."""
-COMPILE_AFTER = 3.0
-"""Seconds of interpreting after which an incomplete cache is filled."""
+COMPILE_AFTER = 0.6
+"""Seconds of interpreting after which an incomplete cache is filled, beside the solve."""
+_WAIT_AFTER = 10.0  # seconds of such solves, in any process, after which one waits for the compiler
+_AMPLE = 40.0  # seconds left in which that wait is affordable
 _TRIFLE = 0.03  # a solve that is interpreted for less than this does not count towards either
 _POLL = 0.02
 
@@ -67,55 +70,47 @@ def load() -> None:
 class Warmup:
     """One solve's part in that policy."""
 
-    def __init__(self, deadline: Deadline) -> None:
-        self._deadline = deadline
+    def __init__(self, deadline: Deadline, cleanup: ExitStack) -> None:
+        self._deadline, self._cleanup = deadline, cleanup
         self._start = time.monotonic()
-        self._failed = False
+        self._compiler: Popen[bytes] | None = None
 
     def seconds(self) -> float:
         return time.monotonic() - self._start
-
-    def load_if_due(self) -> None:
-        if not _compiled and self._owed() > LOAD_AFTER and self._deadline.remaining() > 0.2 and cache.is_complete():
-            shielded(load, self._deadline)
-
-    def compilation_is_due(self) -> bool:
-        return not _compiled and not self._failed and self._owed() > COMPILE_AFTER and not cache.is_complete()
 
     def _owed(self) -> float:
         """Earlier solves count for half, so that a run of middling ones also ends up compiled."""
         seconds = self.seconds()
         return 0.0 if seconds < _TRIFLE else seconds + _interpreted_seconds / 2
 
-    def compile(self, meanwhile: Callable[[Callable[[], bool]], None]) -> None:
-        """Fill the cache in a child process, which unlike a thread can be ended at the deadline, and load it.
+    def load_if_due(self) -> None:
+        if not _compiled and self._owed() > LOAD_AFTER and self._deadline.remaining() > 0.2 and cache.is_complete():
+            shielded(load, self._deadline)
 
-        Each kernel is saved as it is done, so the work of a child that was ended is not lost. `meanwhile` gets a
-        function that tells when the wait is over.
+    def compilation_is_due(self) -> bool:
+        return not _compiled and self._owed() > COMPILE_AFTER and not cache.is_complete()
+
+    def start_compiling(self) -> None:
+        """Fill the cache in a child process, which unlike a thread can be ended with the solve.
+
+        Each entry point is saved as it is done, so not all the work of a child that was ended is lost.
         """
         if cache.folder() is None:
-            # With nowhere to write, only this process can compile, and nothing can stop it.
-            self._failed = self._deadline.remaining() < 30
-            if not self._failed:
+            # With nowhere to write only this process can compile, and the deadline cannot stop that.
+            if self._owed() > _WAIT_AFTER and self._deadline.remaining() > _AMPLE:
                 load()
-            return
-        while not _compiling.acquire(timeout=_POLL):
-            self._deadline.check()
-        try:
-            if not cache.is_complete():
-                self._compile_in_child(meanwhile)
-        finally:
-            _compiling.release()
-        self._failed = not cache.is_complete()
-        self.load_if_due()
+        elif _compiling.acquire(blocking=False):
+            self._cleanup.callback(_compiling.release)
+            self._compiler = self._cleanup.enter_context(python_child("robustmcp.cover.kernels"))
 
-    def _compile_in_child(self, meanwhile: Callable[[Callable[[], bool]], None]) -> None:
-        with python_child("robustmcp.cover.kernels") as child:
-            if child is None:
-                return
-            meanwhile(lambda: child.poll() is not None)
-            while child.poll() is None:
-                self._deadline.check()
+    def settle(self) -> None:
+        """Let the compiler finish if solves have by now lost more by its absence than the wait will cost."""
+        if self._compiler is None or cache.is_complete() or cache.add_debt(self.seconds()) < _WAIT_AFTER:
+            return
+        if self._deadline.remaining() > _AMPLE:
+            cache.clear_debt()
+            wait = self._deadline.within(self._deadline.remaining() / 2)
+            while self._compiler.poll() is None and not wait.expired():
                 time.sleep(_POLL)
 
 
@@ -123,11 +118,13 @@ class Warmup:
 def warming_up(deadline: Deadline) -> Iterator[Warmup]:
     """The span of one search. Within it, interpreted kernels raise OutOfTime once `deadline` has passed."""
     global _interpreted_seconds
-    warmup, outer = Warmup(deadline), getattr(interpreter, "watch", None)
-    interpreter.watch = deadline.check
-    try:
-        yield warmup
-    finally:
-        interpreter.watch = outer
-        if warmup.seconds() > _TRIFLE:
-            _interpreted_seconds += warmup.seconds()
+    with ExitStack() as cleanup:
+        warmup, outer = Warmup(deadline, cleanup), getattr(interpreter, "watch", None)
+        interpreter.watch = deadline.check
+        try:
+            yield warmup
+            warmup.settle()
+        finally:
+            interpreter.watch = outer
+            if warmup.seconds() > _TRIFLE:
+                _interpreted_seconds += warmup.seconds()
