@@ -16,7 +16,7 @@ from robustmcp.cover.lanes import Task
 from robustmcp.cover.presolve import Reduction
 from robustmcp.cover.problem import Counts
 
-_SHELF_BYTES = 2**27
+_SHELF_BYTES = 2**28  # of all workers together
 _MOST_SAVES = 1000
 _DEPTH = 40
 _HANDOVER = 8
@@ -31,9 +31,9 @@ class Nodes:
 
 
 class _Worker:
-    def __init__(self, lp: simplex.Simplex, whole: bool) -> None:
+    def __init__(self, lp: simplex.Simplex, whole: bool, width: int) -> None:
         self.lp = lp
-        saves = _SHELF_BYTES // (lp.table.nbytes + lp.reals.nbytes + lp.ints.nbytes)
+        saves = _SHELF_BYTES // width // (lp.table.nbytes + lp.reals.nbytes + lp.ints.nbytes)
         self.shelf = simplex.new_shelf(lp, 1 + max(1, min(_MOST_SAVES, saves)))
         self.tree = tree.new_tree(len(lp.cost), whole, 64)
         self.tree.counters[PATIENCE] = len(self.shelf.tight) - _DEPTH
@@ -107,9 +107,9 @@ class Forest:
     Costs, bounds and covers pass in and out in the terms of the whole problem.
     """
 
-    def __init__(self, core: Reduction, offset: float, lp: simplex.Simplex, whole: bool) -> None:
-        self.core, self._offset, self._whole = core, offset, whole
-        self._workers = [_Worker(lp, whole)]
+    def __init__(self, core: Reduction, offset: float, lp: simplex.Simplex, whole: bool, width: int) -> None:
+        self.core, self._offset, self._whole, self._width = core, offset, whole, width
+        self._workers = [_Worker(lp, whole, width)]
         self._gains, self._trials = np.zeros((2, 2 * len(lp.cost)))
 
     def plant(self, bound: float) -> None:
@@ -141,7 +141,7 @@ class Forest:
         """Up to `count` tasks that look for covers of cost `cutoff` or less. Call `collect` after running them."""
         first = self._workers[0]
         while len(self._workers) < min(count, first.load):
-            self._workers.append(_Worker(simplex.duplicate(first.lp), self._whole))
+            self._workers.append(_Worker(simplex.duplicate(first.lp), self._whole, self._width))
         for worker in self._workers:
             worker.tree.goal[:] = math.inf, cutoff - self._offset
             worker.tree.gains[:], worker.tree.trials[:] = self._gains, self._trials

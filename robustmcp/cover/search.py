@@ -156,7 +156,8 @@ class Search:
             self._census = Census(plain, offset, self.cutoff)
 
     def _replant(self, inherit: bool) -> None:
-        forest = Forest(self._core, self.problem.price(self._core.base), self._relax(self._core.problem).lp, self.whole)
+        core = self._core
+        forest = Forest(core, self.problem.price(core.base), self._relax(core.problem).lp, self.whole, self._width)
         if inherit:
             forest.inherit(self._forest)
         else:

@@ -22,17 +22,13 @@ class Walker:
     def __init__(self, core: Reduction, offset: float, x: Counts, whole: bool, rng: np.random.Generator) -> None:
         problem = core.problem
         self._core, self._offset = core, offset
-        seed = int(rng.integers(2**31))
-        self._walk = local.new_walk(
-            problem.rows, problem.columns, problem.demand, problem.cost, problem.caps, whole, seed
-        )
-        self._start = np.repeat(np.arange(len(core.sets)), residual_greedy(problem, core.project(x)))
+        arrays = problem.incidence, problem.demand, problem.cost, problem.caps
+        self._walk = local.new_walk(*arrays, residual_greedy(problem, core.project(x)), whole, int(rng.integers(2**31)))
 
     def task(self, cutoff: float, bound: float, work: int) -> Task:
         """Look for a cover that costs `cutoff` or less, knowing that none costs less than `bound`."""
         self._walk.goal[:] = math.inf, cutoff - self._offset
-        start, self._start = self._start, self._start[:0]
-        return partial(fastest(local.wander), self._walk, start, bound - self._offset, work)
+        return partial(fastest(local.wander), self._walk, bound - self._offset, work)
 
     def collect(self) -> list[Counts]:
         """The best cover of the last task, if it found one."""

@@ -13,7 +13,7 @@ from robustmcp.cover import api, cover_model, solve_cover, solve_model, solve_pr
 from robustmcp.deadline import Deadline
 from robustmcp.errors import InputError, Interrupted
 from robustmcp.settings import SOLVERS, Settings
-from tests.cover.problems import affine_lines, arguments, brute_optimum, is_cover, regular_problem
+from tests.cover.problems import affine_lines, arguments, brute_optimum, highs_optimum, is_cover, regular_problem
 
 TRIANGLE = np.array([[1, 0, 1], [1, 1, 0], [0, 1, 1]])
 
@@ -149,6 +149,12 @@ def test_the_time_limit_gives_the_best_cover_so_far(solver):
     result = solve_cover(problem.incidence, solver=solver, time_limit=0.2)
     assert result.status == "feasible" and is_cover(problem, result.x)
     assert result.lower_bound < 61 <= result.objective <= result.greedy
+
+
+def test_large_demands_with_a_search(compiled):
+    problem = regular_problem(0, 20, 16, 4, 9, 3001)
+    result = solve_cover(*arguments(problem))
+    assert (result.status, result.objective) == ("optimal", highs_optimum(problem))
 
 
 def test_a_huge_demand_still_gets_a_cover():

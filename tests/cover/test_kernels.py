@@ -103,8 +103,8 @@ def test_a_spoilt_table_costs_time_but_not_the_optimum(interpret, monkeypatch):
 
 def test_the_local_search_keeps_its_scores_and_finds_a_cover():
     problem = regular_problem(3, 20, 12, 4, 5, 2, 1)
-    walk = local.new_walk(problem.rows, problem.columns, problem.demand, problem.cost, problem.caps, True, 0)
-    local.wander(walk, np.arange(12), 0.0, 100_000)
+    walk = local.new_walk(*arguments(problem), problem.caps, True, 0)
+    local.wander(walk, 0.0, 100_000)
     incidence = problem.incidence.toarray()
     surplus = incidence @ walk.x - problem.demand
     assert (walk.surplus == surplus).all()

@@ -10,6 +10,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba import extending
+from scipy import sparse
 
 from robustmcp.cover.kernels import bitsets, greedy, local, simplex, tree
 from robustmcp.cover.kernels.marks import KERNELS, LOOPS
@@ -59,7 +60,7 @@ def _entry_points() -> dict[Callable[..., Any], tuple[Any, ...]]:
         greedy.ask: (filling, ints),
         greedy.fill: (filling, 0),
         greedy.trim: (lines, ints, ints, ints),
-        local.wander: (local.new_walk(lines, lines, ints, reals, ints, True, 0), ints, 0.0, 0),
+        local.wander: (local.new_walk(sparse.csr_array([ints]), ints, reals, ints, ints, True, 0), 0.0, 0),
         simplex.reset: (lp,),
         simplex.optimise: (lp, 0.0, 0, 0),
         simplex.safe_bound: (lp, reals),

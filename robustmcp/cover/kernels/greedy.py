@@ -69,11 +69,14 @@ def fill(state: Filling, steps: int) -> bool:
             promise[block] = ratio
             if ratio <= 0 or largest(promise) != block:
                 continue
-        state.x[j] += 1
+        copies = state.caps[j] - state.x[j]  # the choice stays the same until an element is met
+        for i in line(state.columns, j):
+            copies = min(copies, short[i]) if short[i] > 0 else copies
+        state.x[j] += copies
         if state.x[j] >= state.caps[j]:
             gain[j] = _CAPPED
         for i in line(state.columns, j):
-            short[i] -= 1
+            short[i] -= copies
             if short[i] == 0:
                 add_at(gain, line(state.rows, i), -1.0)
     return False

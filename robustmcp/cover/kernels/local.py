@@ -6,7 +6,7 @@ missed least, and makes the elements that stay short weigh more, which drives it
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from robustmcp.cover.kernels.tree import BEST, CUTOFF, cutoff_for
 from robustmcp.cover.kernels.vectors import Ints, Lines, Reals, add_at, checkpoint, copy, line
 
 TAKEN, SHORT, STEP, RANDOM, WORK = range(5)  # places in `counters`
+_OVERRUN = 100_000  # with huge demands, shedding all that a new cutoff forbids could take seconds
 
 
 class Walk(NamedTuple):
@@ -58,30 +59,29 @@ class Walk(NamedTuple):
     best: Ints
 
 
-def new_walk(rows: Lines, columns: Lines, demand: Ints, cost: Reals, caps: Ints, whole: bool, seed: int) -> Walk:
-    """With no set taken. Every demand and cost must be positive."""
-    m, n = len(demand), len(cost)
-    sizes = np.diff(columns.start).astype(float)
-    x, changed, taken, best = np.zeros((4, n), dtype=np.int64)
+def new_walk(incidence: Any, demand: Ints, cost: Reals, caps: Ints, x: Ints, whole: bool, seed: int) -> Walk:
+    """At the cover `x` of the CSR array `incidence`. Every cost must be positive."""
+    (m, n), by_set = incidence.shape, incidence.T.tocsr()
+    surplus = incidence @ x - demand
     return Walk(
-        rows=rows,
-        columns=columns,
+        rows=Lines.of(incidence),
+        columns=Lines.of(by_set),
         cost=cost,
         caps=caps,
         whole=whole,
-        x=x,
-        total=np.zeros(1),
-        surplus=-demand,
+        x=x.copy(),
+        total=np.zeros(1),  # `record` sums it in the first step
+        surplus=surplus,
         weight=np.ones(m),
-        gain=sizes,
-        loss=sizes.copy(),
-        changed=changed,
-        taken=taken,
-        short=np.arange(m),
-        short_place=np.arange(m),
-        counters=np.array([0, m, 1, 1 + seed % (2**31 - 2), 0], dtype=np.int64),
+        gain=np.zeros(n),
+        loss=by_set @ (surplus == 0).astype(float),
+        changed=np.zeros(n, dtype=np.int64),
+        taken=np.argsort(x == 0, kind="stable"),
+        short=np.zeros(m, dtype=np.int64),
+        short_place=np.zeros(m, dtype=np.int64),
+        counters=np.array([np.count_nonzero(x), 0, 1, 1 + seed % (2**31 - 2), 0], dtype=np.int64),
         goal=np.full(2, np.inf),
-        best=best,
+        best=np.zeros(n, dtype=np.int64),
     )
 
 
@@ -188,11 +188,9 @@ def record(walk: Walk) -> None:
 
 
 @kernel
-def wander(walk: Walk, start: Ints, floor: float, work: int) -> None:
-    """Add the sets listed in `start`, then search until `work` is spent or no cover above `floor` can be better."""
+def wander(walk: Walk, floor: float, work: int) -> None:
+    """Search until `work` is spent or no cover above `floor` can be better."""
     counters = walk.counters
-    for j in start:
-        add(walk, j)
     until = counters[WORK] + work
     while counters[WORK] < until and walk.goal[CUTOFF] >= floor:
         checkpoint()
@@ -205,6 +203,6 @@ def wander(walk: Walk, start: Ints, floor: float, work: int) -> None:
             continue
         i = walk.short[random_below(counters, counters[SHORT])]
         add(walk, most_wanted(walk, i, counters[STEP] - 1 - random_below(counters, 3)))
-        while walk.total[0] > walk.goal[CUTOFF] and counters[TAKEN] > 0:
+        while walk.total[0] > walk.goal[CUTOFF] and counters[TAKEN] > 0 and counters[WORK] < until + _OVERRUN:
             drop(walk, least_missed(walk, counters[STEP]))
         raise_weights(walk)
