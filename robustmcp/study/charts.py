@@ -50,8 +50,8 @@ def gap_chart(series: Sequence[Series], x_label: str, logarithmic: bool) -> str:
     xs = sorted({x for each in series for x, _, _ in each.points})
     top = max(high for each in series for _, _, high in each.points)
     frame = _Frame(320, 210, xs, top, math.log if logarithmic else float)
-    # Methods often agree, so each is drawn thinner than the one beneath it.
-    shapes = [_gap_shapes(frame, each, 1.2 + 0.9 * (len(series) - 1 - k)) for k, each in enumerate(series)]
+    # Methods often agree, so each is drawn thinner than the one beneath it, and the upper ones are dashed.
+    shapes = [_gap_shapes(frame, each, 1.4 + 0.6 * (len(series) - 1 - k), k > 1) for k, each in enumerate(series)]
     return frame.drawn(shapes, x_label, "mean gap")
 
 
@@ -68,10 +68,12 @@ def profile_chart(series: Sequence[Series]) -> str:
     return frame.drawn(shapes, "time, as a multiple of the fastest solver's", "cases proven")
 
 
-def _gap_shapes(frame: _Frame, series: Series, weight: float) -> str:
+def _gap_shapes(frame: _Frame, series: Series, weight: float, dashed: bool) -> str:
     places = [(frame.x(x), frame.y(low), frame.y(high)) for x, low, high in series.points]
-    outline = [f"{x:.1f},{low:.1f}" for x, low, _ in places] + [f"{x:.1f},{high:.1f}" for x, _, high in places[::-1]]
-    shapes = [f'<polygon points="{" ".join(outline)}" fill-opacity=".15" stroke-linejoin="round"/>']
+    lows, highs = ([f"{place[0]:.1f},{place[end]:.1f}" for place in places] for end in (1, 2))
+    shapes = [f'<polygon points="{" ".join(lows + highs[::-1])}" fill-opacity=".15" stroke="none"/>']
+    style = 'fill="none" stroke-linejoin="round"' + ' stroke-dasharray="5 5"' * dashed
+    shapes += [f'<polyline points="{" ".join(edge)}" {style}/>' for edge in (lows, highs)]
     for (x, bottom, top), (at, low, high) in zip(places, series.points, strict=True):
         if low == high:
             title = f"<title>{text(series.name)} at {at:g}: {low:.2f}%</title>"

@@ -56,9 +56,11 @@ class Tally:
 
 
 def percent(interval: tuple[float, float]) -> str:
-    """One figure only if both ends are the same number."""
-    low, high = (f"{100 * end + 0.0:.1f}".replace("-", "−") for end in interval)
-    return f"{low}%" if interval[0] == interval[1] else f"{low} to {high}%"
+    """One figure only if both ends are the same number. Otherwise they are rounded outwards."""
+    low, high = interval
+    if low == high:
+        return f"{low:.1%}"
+    return f"{math.floor(1000 * low + 1e-9) / 10:.1f} to {math.ceil(1000 * high - 1e-9) / 10:.1f}%"
 
 
 class Summary:

@@ -8,6 +8,7 @@ from robustmcp.cli import main
 from robustmcp.study import run_study, runner
 from robustmcp.study.plan import Facts, Outcome, Record
 from robustmcp.study.rows import gap_between, optimum_between
+from robustmcp.study.summary import percent
 from tests.study.running import table
 
 
@@ -66,6 +67,10 @@ def test_an_unproven_gap_is_an_interval_everywhere(monkeypatch, tmp_path):
     assert page.cells_after("layered-greedy", 5)[1:] == figures
     assert "circle" not in page.tags and "not decided: 1 of 2" in page.words
     assert re.search(" +".join(["layered-greedy", *figures]), str(result)) and "proven in 1 of 2" in str(result)
+
+
+def test_rounding_never_makes_a_point_of_an_interval():
+    assert [percent((0.7131, high)) for high in (0.7131, 0.7134)] == ["71.3%", "71.3 to 71.4%"]
 
 
 def test_a_profile_counts_only_proofs(monkeypatch, tmp_path):
