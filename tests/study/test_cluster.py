@@ -9,7 +9,10 @@ import pytest
 
 from robustmcp.errors import InputError, SolverError
 from robustmcp.study import run_study
+from robustmcp.study.cluster import _record_of
 from robustmcp.study.journal import Journal
+from robustmcp.study.plan import Job
+from robustmcp.study.studyfile import read_study
 from tests.study.running import is_gone, python, stored_cells, timeless, wait_until
 
 distributed = pytest.importorskip("distributed")
@@ -78,3 +81,13 @@ def test_without_dask_the_extra_is_named(many, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"extra \[dask\]"):
         run_study(many[0], tmp_path, scheduler="unused")
+
+
+def test_an_instance_that_kills_every_dask_worker_is_a_row():
+    class Fatal:
+        def result(self):
+            raise distributed.KilledWorker("task", None, 3)
+
+    group, instance = next(iter(read_study({"methods": "auto", "instances": [{"family": "tree", "sizes": 3}]})))
+    record = _record_of(Fatal(), Job(instance, group.cells))
+    assert [(outcome.method, outcome.status) for outcome in record.outcomes] == [("auto", "crashed")]
