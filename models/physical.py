@@ -1,0 +1,64 @@
+"""Physical systems from their equations. ``python models/physical.py`` writes them as labelled CSV files."""
+
+from __future__ import annotations
+
+import csv
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+Model = tuple[NDArray[np.float64], list[str]]
+
+
+def laplacian(nodes: int, links: list[tuple[int, int, float]]) -> NDArray[np.float64]:
+    matrix = np.zeros((nodes, nodes))
+    for i, j, weight in links:
+        matrix[[i, j], [i, j]] += weight
+        matrix[[i, j], [j, i]] -= weight
+    return matrix
+
+
+def second_order(
+    mass: NDArray[np.float64], damping: NDArray[np.float64], stiffness: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """M q'' + D q' + K q = 0 with a diagonal M, for the state (q, q')."""
+    zeros, identity = np.zeros_like(stiffness), np.eye(len(mass))
+    return np.block([[zeros, identity], [-stiffness / mass[:, None], -damping / mass[:, None]]])
+
+
+def mass_spring_chain(masses: int = 8, spring: float = 4.0, friction: float = 0.1) -> Model:
+    """Unit masses between two walls: q_i'' = k (q_{i−1} − 2 q_i + q_{i+1}) − c q_i'."""
+    stiffness = laplacian(masses + 2, [(i, i + 1, spring) for i in range(masses + 1)])[1:-1, 1:-1]
+    labels = [f"{kind}{i + 1}" for kind in "qv" for i in range(masses)]
+    return second_order(np.ones(masses), friction * np.eye(masses), stiffness), labels
+
+
+def swing_grid() -> Model:
+    """The linearized swing equations M δ'' + D δ' + L δ = 0 of ten machines.
+
+    Machines 1 to 4 form a ring. Three identical units hang on machine 1 and two on machine 3, which repeats modes, and
+    machine 10 hangs on machine 2.
+    """
+    ring = [(0, 1, 4.0), (1, 2, 3.0), (2, 3, 5.0), (3, 0, 2.0)]
+    spurs = [(0, 4, 2.0), (0, 5, 2.0), (0, 6, 2.0), (2, 7, 3.0), (2, 8, 3.0), (1, 9, 1.0)]
+    inertia = np.array([5, 4, 8, 2, 1, 1, 1, 2, 2, 0.5])
+    labels = [f"{kind}{i + 1}" for kind in ("angle", "speed") for i in range(len(inertia))]
+    return second_order(inertia, np.diag(0.2 * inertia), laplacian(len(inertia), ring + spurs)), labels
+
+
+def inverted_pendulums(count: int = 4, gravity: float = 9.81, spring: float = 3.0, friction: float = 0.2) -> Model:
+    """Upright pendulums of unit length, joined by springs: θ'' = g θ − L θ − c θ'. Some modes are unstable."""
+    stiffness = laplacian(count, [(i, i + 1, spring) for i in range(count - 1)]) - gravity * np.eye(count)
+    labels = [f"{kind}{i + 1}" for kind in ("angle", "rate") for i in range(count)]
+    return second_order(np.ones(count), friction * np.eye(count), stiffness), labels
+
+
+MODELS = {"mass_spring": mass_spring_chain, "swing_grid": swing_grid, "pendulums": inverted_pendulums}
+
+if __name__ == "__main__":
+    for name, build in MODELS.items():
+        A, labels = build()
+        with (Path(__file__).parent / f"{name}.csv").open("w", newline="") as stream:
+            rows = [[label, *(f"{entry + 0.0:.12g}" for entry in row)] for label, row in zip(labels, A, strict=True)]
+            csv.writer(stream, lineterminator="\n").writerows([["state", *labels], *rows])

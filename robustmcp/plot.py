@@ -1,0 +1,234 @@
+"""Pictures of designs and frontiers. They need matplotlib, which the extra ``plot`` installs."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+import warnings
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robustmcp.deadline import Deadline
+from robustmcp.errors import InputError
+from robustmcp.interop import as_system
+from robustmcp.io import atomic_path, check_output, printable
+from robustmcp.plant import prepare
+from robustmcp.region import Region, format_eigenvalue
+from robustmcp.report import counted
+from robustmcp.results import Design, Frontier
+from robustmcp.spectrum.spaces import Spectrum, Unresolved
+from robustmcp.status import Status
+from robustmcp.system import System
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+__all__ = ["plot_design", "plot_frontier"]
+
+FilePath = str | os.PathLike[str]
+
+_SUFFIXES = (".png", ".svg", ".pdf")
+_LARGEST_GRAPH = 150
+_LARGEST_MAP = 2500
+_TICKS = 30
+_CHOSEN, _PLAIN = "#d1342f", "#3b6ea5"
+
+
+def check_plot(path: FilePath, inputs: Iterable[FilePath | None] = ()) -> None:
+    """Find out before a solve whether its picture can be made."""
+    _need_matplotlib()
+    check_output(path, inputs=inputs, suffixes=_SUFFIXES)
+
+
+def plot_design(A: Any, design: Design, path: FilePath | None = None) -> Figure:
+    """Draw a design on the system that it was made for, and save it as .png, .svg or .pdf if `path` is given.
+
+    A small network is drawn as a graph. Otherwise the picture is each state's authority over each mode or, where that
+    cannot be had quickly, the non-zero entries of A. The chosen states are red.
+    """
+    system = as_system(A)
+    if design.matrix is None:
+        raise InputError(f"This design is {design.status}, and has nothing to draw.")
+    B = design.matrix.T.tocsr() if design.sensors else design.matrix
+    if B.shape[0] != system.n:
+        raise InputError(f"The design has {B.shape[0]} states, but A has {system.n}.")
+    copies = np.diff(B.indptr)
+    figure, axes = _canvas(path, 8, 6.5)
+    if system.network and system.n <= _LARGEST_GRAPH:
+        _draw_graph(axes, system, copies)
+    elif isinstance(spectrum := _spectrum(system, design.sensors), Spectrum):
+        _draw_modes(axes, system, spectrum, copies, design.weakest_eigenvalue)
+    else:
+        _draw_entries(axes, system, copies)
+    size = counted(len(design.states), "sensor" if design.sensors else "actuator")
+    margin = "" if design.margin is None else f", margin {design.margin:.3g}"
+    aim = "the structure alone" if design.arithmetic == "structural" else counted(design.failures, "failure")
+    axes.set_title(f"{size} for {aim} ({design.status}{margin})", pad=14)
+    return _saved(figure, path)
+
+
+def plot_frontier(frontier: Frontier, path: FilePath | None = None) -> Figure:
+    """Draw the guaranteed authority against the number of actuators, and save it if `path` is given."""
+    if not frontier.points:
+        raise InputError("This frontier has no points to draw.")
+    figure, axes = _canvas(path, 7, 4.5)
+    counts, levels = np.array([(point.actuators, point.authority) for point in frontier]).T
+    proven = np.array([point.status is Status.OPTIMAL for point in frontier])
+    axes.step(counts, levels, where="post", color=_PLAIN, linewidth=1)
+    for chosen, fill, name in ((proven, _PLAIN, "proven best"), (~proven, "white", "best found")):
+        if chosen.any():
+            axes.plot(counts[chosen], levels[chosen], "o", color=_PLAIN, markerfacecolor=fill, markersize=5, label=name)
+    if frontier.ceiling is not None:
+        axes.axhline(frontier.ceiling, color="grey", linestyle=":", label="ceiling")
+    axes.set(xlabel="sensors" if frontier.sensors else "actuators", ylabel="authority guaranteed to the weakest mode")
+    axes.set_title(f"Authority after any {counted(frontier.failures, 'failure')}" if frontier.failures else "Authority")
+    if levels.min() > 0 and levels.max() > 100 * levels.min():
+        axes.set_yscale("log")
+    else:
+        axes.set_ylim(bottom=0)
+    axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+    axes.grid(alpha=0.3)
+    axes.legend(loc="lower right")
+    return _saved(figure, path)
+
+
+def _need_matplotlib() -> None:
+    if importlib.util.find_spec("matplotlib") is None:
+        raise InputError("Plots need matplotlib: install it, or robustmcp's extra 'plot'.")
+
+
+def _canvas(path: FilePath | None, width: float, height: float) -> tuple[Figure, Axes]:
+    _need_matplotlib() if path is None else check_plot(path)
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(width, height), dpi=130, layout="constrained")
+    return figure, figure.add_subplot()
+
+
+def _saved(figure: Figure, path: FilePath | None) -> Figure:
+    if path is not None:
+        with atomic_path(path) as temporary, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            figure.savefig(temporary)
+    return figure
+
+
+def _name(label: str, copies: int) -> str:
+    text = printable(label)
+    return (text if len(text) <= 20 else f"{text[:19]}…") + (f" ×{copies}" if copies > 1 else "")
+
+
+def _spectrum(system: System, sensors: bool) -> Spectrum | Unresolved:
+    if system.n > _LARGEST_MAP:
+        return Unresolved()
+    deadline = Deadline(20)
+    return prepare(system, sensors, Region.ALL, "exact", deadline).measured(deadline)
+
+
+def _draw_modes(axes: Axes, system: System, spectrum: Spectrum, copies: NDArray[Any], weakest: complex | None) -> None:
+    from matplotlib import colormaps
+    from matplotlib.colors import LogNorm
+
+    table = np.zeros((len(spectrum.spaces), system.n))
+    for row, space in zip(table, spectrum.spaces, strict=True):
+        row[space.states] = np.where(space.authority > space.error, space.authority, 0)
+    scale = LogNorm(np.clip(np.quantile(table[table > 0], 0.02), 1e-8, 0.1), 1)
+    colours = colormaps["YlGnBu"].with_extremes(bad="white")
+    image = axes.imshow(np.ma.masked_equal(table, 0), colours, scale, aspect="auto", interpolation="nearest")
+    axes.figure.colorbar(image, ax=axes, label="authority (white: none)", shrink=0.8)
+    names = [format_eigenvalue(s.eigenvalue, 4) + (f" (×{s.rank})" if s.rank > 1 else "") for s in spectrum.spaces]
+    rows = np.arange(0, len(names), 1 + len(names) // _TICKS)
+    axes.set_yticks(rows, [names[row] for row in rows], fontsize=8)
+    axes.set_ylabel("mode")
+    _mark_states(axes, system, copies)
+    if weakest is not None:
+        place = np.argmin([abs(space.eigenvalue - weakest) for space in spectrum.spaces])
+        axes.axhline(float(place), color="black", linewidth=0.9, linestyle="--", label="weakest mode")
+    axes.figure.legend(loc="outside lower center", ncols=2, frameon=False)
+
+
+def _draw_entries(axes: Axes, system: System, copies: NDArray[Any]) -> None:
+    entries = system.A.values.tocoo()
+    every = slice(None, None, 1 + entries.nnz // 500_000)
+    size = max(0.3, 150 / system.n)
+    axes.plot(entries.col[every], entries.row[every], "s", color=_PLAIN, markersize=size, mew=0, rasterized=True)
+    axes.set(xlim=(-0.5, system.n - 0.5), ylim=(system.n - 0.5, -0.5), ylabel="non-zero entries of A, by row")
+    _mark_states(axes, system, copies)
+    axes.figure.legend(loc="outside lower center", frameon=False)
+
+
+def _mark_states(axes: Axes, system: System, copies: NDArray[Any]) -> None:
+    """Point at the chosen states from above, and name as many states as fit, the chosen ones first."""
+    chosen, labels = np.flatnonzero(copies).tolist(), system.labels
+    few = len(chosen) <= _TICKS
+    above: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False, "markersize": 7 if few else 2.5}
+    axes.plot(chosen, np.full(len(chosen), 1.012), "v", color=_CHOSEN, label="chosen state", mew=0, **above)
+    for state in chosen if few else ():
+        axes.axvline(float(state), color=_CHOSEN, linewidth=0.9)
+    ticks: list[int] = []
+    for state in [*chosen[: _TICKS * few], *range(0, system.n, 1 + system.n // _TICKS)]:
+        if all(abs(state - other) > system.n / (2 * _TICKS) for other in ticks):
+            ticks.append(state)
+    axes.set_xticks(ticks, [_name(labels[i], copies[i]) for i in ticks], rotation=90, fontsize=8, parse_math=False)
+    for text, state in zip(axes.get_xticklabels(), ticks, strict=True):
+        text.set_color(_CHOSEN if copies[state] else "black")
+    axes.set_xlabel("state")
+
+
+def _draw_graph(axes: Axes, system: System, copies: NDArray[Any]) -> None:
+    links = system.A.toarray() != 0
+    np.fill_diagonal(links, False)
+    places, size = _layout(links | links.T), float(np.clip(5000 / system.n, 40, 400))
+    for head, tail in zip(*np.nonzero(links), strict=True):
+        if not links[tail, head] or head < tail:
+            style = {"arrowstyle": "-" if links[tail, head] else "-|>", "color": "#999999", "linewidth": 0.6}
+            gap = {"shrinkA": size**0.5 / 2, "shrinkB": size**0.5 / 2}
+            axes.annotate("", tuple(places[head]), tuple(places[tail]), arrowprops=style | gap, zorder=1)
+    axes.scatter(
+        places[:, 0],
+        places[:, 1],
+        s=size,
+        c=np.where(copies > 0, _CHOSEN, "#c9d9ea").tolist(),
+        edgecolors="#444444",
+        lw=0.5,
+    )
+    for state, label in enumerate(system.labels):
+        if copies[state] or system.n <= 60:
+            font: dict[str, Any] = {
+                "fontsize": 8,
+                "color": _CHOSEN if copies[state] else "#333333",
+                "parse_math": False,
+            }
+            offset = (0, size**0.5 / 2 + 2)
+            axes.annotate(
+                _name(label, copies[state]),
+                tuple(places[state]),
+                offset,
+                textcoords="offset points",
+                ha="center",
+                **font,
+            )
+    axes.set_aspect("equal", "datalim")
+    axes.margins(0.08)
+    axes.set_axis_off()
+
+
+def _layout(links: NDArray[np.bool_]) -> NDArray[np.float64]:
+    """Points whose distances are near those in the graph, by stress majorization."""
+    from scipy.sparse.csgraph import shortest_path
+
+    distances = shortest_path(links.astype(float), unweighted=True)
+    distances[np.isinf(distances)] = distances[np.isfinite(distances)].max() / 2 + 2
+    weights = (1 - np.eye(len(links))) / np.maximum(distances, 1) ** 2
+    smoother = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights)
+    centred = distances**2 - (distances**2).mean(axis=0)
+    places = np.random.default_rng(0).normal(0, 0.02, (len(links), 2))
+    places += np.linalg.eigh(centred.mean(axis=1, keepdims=True) - centred)[1][:, -2:]
+    for _ in range(300):
+        pull = weights * distances / np.maximum(np.linalg.norm(places[:, None] - places, axis=2), 1e-9)
+        places = smoother @ (pull.sum(axis=1)[:, None] * places - pull @ places)
+    return places
