@@ -1,7 +1,7 @@
 """The fewest actuators or sensors that keep a linear system controllable under failures.
 
-The names in ``__all__``, and those in the ``__all__`` of `robustmcp.io`, `robustmcp.plot` and `robustmcp.study`, are the
-public interface. Each is imported on first use.
+The names in ``__all__``, and those in the ``__all__`` of `robustmcp.io`, `robustmcp.plot` and `robustmcp.study`, are
+the public interface. Each is imported on first use.
 """
 
 import importlib

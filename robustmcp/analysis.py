@@ -109,4 +109,6 @@ def _analyse(
         requirements = float_requirements(spectrum if candidates is None else spectrum.times(candidates), final)
         checking = final.elapsed() - began + min(2e-8 * exact_work(plant), 15.0)
     left = request.settings.time_limit - final.elapsed()
+    if requirements.blocks and request.failures > 2:
+        checking += min(left / 10, 60.0)
     return Analysis(request, plant, requirements, final, final.within(max(left - checking, left / 5, 0.0)))

@@ -25,6 +25,7 @@ from robustmcp.request import (
 )
 from robustmcp.results import Design, Frontier, Progress, Verdict
 from robustmcp.settings import SOLVERS, Settings, resolve_settings
+from robustmcp.spectrum.blas import blas_threads_for
 from robustmcp.system import System
 from robustmcp.verification.verdict import verdict_on
 
@@ -69,8 +70,8 @@ def place_actuators(
         Nested lists, a numpy or scipy.sparse array, a pandas frame, a networkx graph, a python-control or scipy.signal
         state-space object, or a `System`.
     inputs
-        ``dedicated`` gives each actuator its own input; ``fewest`` merges the optimal number of actuators into as few as
-        possible; a number gives the sparsest B with at most that many.
+        ``dedicated`` gives each actuator its own input; ``fewest`` merges the optimal number of actuators into as few
+        as possible; a number gives the sparsest B with at most that many.
     solver
         ``auto``, ``highs``, ``cpsat`` or ``greedy``.
     arithmetic
@@ -152,7 +153,8 @@ def place_actuators(
         from robustmcp.structural_design import structural_design
 
         return structural_design(request)
-    return design(request, None if write_model is None else os.fspath(write_model))
+    with blas_threads_for(system.n, settings.threads):
+        return design(request, None if write_model is None else os.fspath(write_model))
 
 
 def place_sensors(A: Any, failures: int = 0, **options: Any) -> Design:
@@ -214,7 +216,8 @@ def frontier(
         max_copies,
     )
     most = math.inf if max_actuators is None else whole("max_actuators", max_actuators, 1)
-    return trace_frontier(replace(request, progress=progress), most)
+    with blas_threads_for(system.n, settings.threads):
+        return trace_frontier(replace(request, progress=progress), most)
 
 
 def verify(
@@ -257,16 +260,18 @@ def verify(
     name = "C" if sensors else "B"
     if B is None and (B := getattr(system, name)) is None:
         raise InputError(f"The system has no {name} of its own: give one.")
-    return verdict_on(
-        system,
-        as_columns(B, name, system, sensors)[0],
-        bool(sensors),
-        whole("failures", failures, 0),
-        region_of(modes, discrete or system.discrete),
-        one_of("arithmetic", arithmetic, ARITHMETICS),
-        not no_margin,
-        resolve_settings(time_limit=time_limit).time_limit,
-    )
+    settings = resolve_settings(time_limit=time_limit)
+    with blas_threads_for(system.n, settings.threads):
+        return verdict_on(
+            system,
+            as_columns(B, name, system, sensors)[0],
+            bool(sensors),
+            whole("failures", failures, 0),
+            region_of(modes, discrete or system.discrete),
+            one_of("arithmetic", arithmetic, ARITHMETICS),
+            not no_margin,
+            settings.time_limit,
+        )
 
 
 def _request(

@@ -59,8 +59,8 @@ def doubts(request: Request, requirements: Requirements, x: Counts | None) -> li
     names = [format_eigenvalue(requirements.modes[number].eigenvalue or 0j) for number in numbers[:_NAMED_DOUBTS]]
     more = f" and {len(numbers) - len(names)} more" if len(numbers) > len(names) else ""
     return [
-        f"Floating point took eigenvector entries within their error for zero, and eigenvalues within theirs for equal, "
-        f"for the modes at {', '.join(names)}{more}. Exact arithmetic may need fewer {request.noun}s."
+        "Floating point took eigenvector entries within their error for zero, and eigenvalues within theirs for "
+        f"equal, for the modes at {', '.join(names)}{more}. Exact arithmetic may need fewer {request.noun}s."
     ]
 
 
@@ -82,10 +82,10 @@ def too_weak(request: Request, floor: Floor, deadline: Deadline) -> str | None:
     if levels.min(initial=np.inf) >= floor.level:
         return None
     space = gauge.spaces[int(np.argmin(levels))]
-    strongest = space.states[np.argsort(-space.authority, kind="stable")[:5]]
+    strongest = listed(request.labels[i] for i in space.states[np.argsort(-space.authority, kind="stable")[:5]])
     return (
-        f"{mode_name(space.eigenvalue).capitalize()} can be guaranteed an authority of at most {levels.min():.4g}, below "
-        f"the {request.min_authority:g} asked for. It is strongest on {listed(request.labels[i] for i in strongest)}."
+        f"{mode_name(space.eigenvalue).capitalize()} can be guaranteed an authority of at most {levels.min():.4g}, "
+        f"below the {request.min_authority:g} asked for. It is strongest on {strongest}."
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-Indices = NDArray[np.intp]
+Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
 
@@ -22,7 +22,7 @@ def incidence_of(sets: Sequence[Indices], size: int) -> sparse.csr_array:
     return matrix
 
 
-def members(matrix: sparse.csr_array, row: int) -> Indices:
+def members(matrix: sparse.csr_array, row: int | np.integer) -> Indices:
     return matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]
 
 

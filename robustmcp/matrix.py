@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from decimal import Decimal
+from decimal import MAX_PREC, Decimal, localcontext
 from fractions import Fraction
 from typing import Any
 
@@ -78,6 +79,51 @@ def as_matrix(data: Any, name: str) -> Matrix:
     return _from_entries(array.shape, rows, columns, _native(array[rows, columns]), name)
 
 
+def summed_entries(shape: tuple[int, int], rows: NDArray[Any], columns: NDArray[Any], values: NDArray[Any]) -> Matrix:
+    """The matrix with these entries, where those at one place add exactly.
+
+    `values` is finite: an array of floats, or of objects that are floats and fractions.
+    """
+    floats = values.astype(np.float64)
+    rationals: dict[tuple[int, int], Fraction] = {}
+    small = np.abs(floats).max(initial=0) < 2**53 / max(len(floats), 1)
+    if values.dtype == object or not (small and (floats == np.rint(floats)).all()):
+        places = rows.astype(np.int64) * shape[1] + columns
+        order = np.argsort(places, kind="stable")
+        starts = np.flatnonzero(np.diff(places[order], prepend=-1))
+        ends = np.r_[starts[1:], len(order)]
+        values, first = values[order], order[starts]
+        rows, columns, floats = rows[first], columns[first], floats[first]
+        inexact = ends - starts > 1
+        if values.dtype == object:
+            inexact |= np.array([not isinstance(value, float) for value in values[starts]], dtype=bool)
+        for k in np.flatnonzero(inexact):
+            total = _exact_sum(values[starts[k] : ends[k]].tolist())
+            floats[k] = _rounded(total, rows[k], columns[k])
+            if total != spelled(floats[k]):
+                rationals[int(rows[k]), int(columns[k])] = total
+    matrix = sparse.csr_array((floats, (rows, columns)), shape=shape)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return Matrix(matrix, rationals)
+
+
+def _exact_sum(terms: list[Any]) -> Fraction:
+    with localcontext(prec=MAX_PREC):  # decimals add many times faster than fractions
+        decimals = sum(Decimal(repr(float(term))) for term in terms if isinstance(term, float))
+    return sum((term for term in terms if not isinstance(term, float)), Fraction(decimals))
+
+
+def _rounded(total: Fraction, row: int, column: int) -> float:
+    try:
+        value = float(total)
+    except OverflowError:
+        value = math.inf
+    if math.isinf(value) or (value == 0 and total != 0):
+        raise InputError(f"The sum at row {row + 1}, column {column + 1} is outside the range of floating point.")
+    return value
+
+
 def _native(array: NDArray[Any]) -> NDArray[Any]:
     return array.astype(array.dtype.newbyteorder("="), copy=False)
 
@@ -113,7 +159,7 @@ def _from_entries(shape: tuple[int, ...], rows: Any, columns: Any, data: NDArray
             if not isinstance(entry, numbers.Real | Decimal):
                 raise refuse(k, "entries must be real numbers")
             try:
-                floats[k] = float(entry)  # type: ignore[arg-type]
+                floats[k] = float(entry)
             except OverflowError:
                 floats[k] = np.inf
             if np.isinf(floats[k]) or (floats[k] == 0 and entry != 0):
@@ -130,5 +176,8 @@ def _from_entries(shape: tuple[int, ...], rows: Any, columns: Any, data: NDArray
         raise refuse(int(np.argmin(np.isfinite(floats))), "entries must be finite")
     values = sparse.csr_array((floats, (rows, columns)), shape=shape)
     values.sum_duplicates()
+    if values.nnz < len(floats):
+        terms = np.array([exact.get(k, value) for k, value in enumerate(floats.tolist())], object) if exact else floats
+        return summed_entries((shape[0], shape[1]), rows, columns, terms)
     values.eliminate_zeros()
     return Matrix(values, {(int(rows[k]), int(columns[k])): q for k, q in exact.items() if q != spelled(floats[k])})

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from decimal import MAX_PREC, Decimal, localcontext
 from fractions import Fraction
 from typing import Any
 
@@ -13,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from robustmcp.errors import InputError
-from robustmcp.matrix import Matrix, as_matrix, spelled
+from robustmcp.matrix import Matrix, as_matrix, summed_entries
 
 DYNAMICS = ("adjacency", "laplacian")
 
@@ -83,51 +81,6 @@ def is_symmetric(W: Matrix) -> bool:
     """Whether the square matrix W equals its transpose exactly."""
     transposed = W.T
     return (W.values != transposed.values).nnz == 0 and W.rationals == transposed.rationals
-
-
-def summed_entries(shape: tuple[int, int], rows: NDArray[Any], columns: NDArray[Any], values: NDArray[Any]) -> Matrix:
-    """The matrix with these entries, where those at one place add exactly.
-
-    `values` is finite: an array of floats, or of objects that are floats and fractions.
-    """
-    floats = values.astype(np.float64)
-    rationals: dict[tuple[int, int], Fraction] = {}
-    small = np.abs(floats).max(initial=0) < 2**53 / max(len(floats), 1)
-    if values.dtype == object or not (small and (floats == np.rint(floats)).all()):
-        places = rows.astype(np.int64) * shape[1] + columns
-        order = np.argsort(places, kind="stable")
-        starts = np.flatnonzero(np.diff(places[order], prepend=-1))
-        ends = np.r_[starts[1:], len(order)]
-        values, first = values[order], order[starts]
-        rows, columns, floats = rows[first], columns[first], floats[first]
-        inexact = ends - starts > 1
-        if values.dtype == object:
-            inexact |= np.array([not isinstance(value, float) for value in values[starts]], dtype=bool)
-        for k in np.flatnonzero(inexact):
-            total = _exact_sum(values[starts[k] : ends[k]].tolist())
-            floats[k] = _rounded(total, rows[k], columns[k])
-            if total != spelled(floats[k]):
-                rationals[int(rows[k]), int(columns[k])] = total
-    matrix = sparse.csr_array((floats, (rows, columns)), shape=shape)
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    return Matrix(matrix, rationals)
-
-
-def _exact_sum(terms: list[Any]) -> Fraction:
-    with localcontext(prec=MAX_PREC):  # decimals add many times faster than fractions
-        decimals = sum(Decimal(repr(float(term))) for term in terms if isinstance(term, float))
-    return sum((term for term in terms if not isinstance(term, float)), Fraction(decimals))
-
-
-def _rounded(total: Fraction, row: int, column: int) -> float:
-    try:
-        value = float(total)
-    except OverflowError:
-        value = math.inf
-    if math.isinf(value) or (value == 0 and total != 0):
-        raise InputError(f"The sum at row {row + 1}, column {column + 1} is outside the range of floating point.")
-    return value
 
 
 def _checked(weights: Any) -> NDArray[Any]:

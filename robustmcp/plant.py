@@ -86,12 +86,17 @@ def prepare(system: System, sensors: bool, region: Region, arithmetic: str, dead
         if obstacle is None:
             return plant
         notes = (f"Floating-point arithmetic was used, since {obstacle}.",)
-    largest, _ = dense_work(A, E)
+    largest, seconds = dense_work(A, E)
     if largest > MAX_FLOAT_STATES:
         cause = f"a connected part has {largest:,} states, above floating point's limit of {MAX_FLOAT_STATES:,}"
         if arithmetic == "float":
             raise SizeLimitError(f"{cause.capitalize()}: use exact arithmetic, or --structural.")
         return plant if notes else plant.exactly(cause)
+    if seconds > 1 + deadline.remaining() / 2:
+        if arithmetic == "auto" and not notes and exact_work(plant) < _SLOW_EXACT:
+            return plant.exactly("the dense eigenproblem would take most of the time limit")
+        if seconds > 1 + 2 * deadline.remaining():
+            raise OutOfTime  # LAPACK cannot be stopped once it has begun
     try:
         spectrum = left_spectrum(A, E, True, deadline)
     except Unresolved as reason:
@@ -133,8 +138,7 @@ def _refuse_singular_pattern(E: Matrix) -> None:
     """The common kind of singular E, found at once. Exact arithmetic finds the others."""
     from scipy.sparse.csgraph import structural_rank
 
-    missing = E.shape[0] - structural_rank(E.values)
-    if missing:
+    if (rank := structural_rank(E.values)) < E.shape[0]:
         raise InputError(
-            f"E is singular: its rank is at least {missing} short of {E.shape[0]}. Eliminate the algebraic equations first."
+            f"E is singular: its rank is at most {rank} of {E.shape[0]}. Eliminate the algebraic equations first."
         )

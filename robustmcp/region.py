@@ -17,7 +17,7 @@ class Region(Enum):
         return self is Region.ALL or abs(eigenvalue) + radius >= 1
 
 
-def format_eigenvalue(eigenvalue: complex) -> str:
+def format_eigenvalue(eigenvalue: complex, digits: int = 6) -> str:
     """An eigenvalue for people; a complex one stands for its conjugate pair."""
-    real = f"{eigenvalue.real + 0.0:.6g}"
-    return f"{real}±{abs(eigenvalue.imag):.6g}j" if eigenvalue.imag else real
+    real = f"{eigenvalue.real + 0.0:.{digits}g}"
+    return f"{real}±{abs(eigenvalue.imag):.{digits}g}j" if eigenvalue.imag else real

@@ -135,7 +135,7 @@ def sites_of(
     lower = names.counts(require, "require")
     cap = 2**31 if max_copies is None else min(whole("max_copies", max_copies, 1), 2**31)
     caps = np.where(names.counts(forbid, "forbid") > 0, 0, cap)
-    for site in np.flatnonzero(lower > caps):
+    for site in np.flatnonzero(lower > caps).tolist():
         cause = f"required {lower[site]} times, above max_copies" if caps[site] else "both required and forbidden"
         raise InputError(f"{names.labels[site]!r} is {cause}.")
     return Sites(_costs(names, cost), lower, np.clip(failures + 1, lower, caps)), caps
@@ -158,6 +158,6 @@ def _costs(names: SiteNames, cost: Any) -> NDArray[np.float64]:
     if given.size != len(places) or max(given.shape, default=0) != given.size:
         raise InputError(f"cost must have {size} numbers, one for each site, but it has the shape {given.shape}.")
     prices[places] = given.ravel()
-    for site in np.flatnonzero(~((prices >= 0) & (prices <= 1e15))):
+    for site in np.flatnonzero(~((prices >= 0) & (prices <= 1e15))).tolist():
         raise InputError(f"The cost of {names.labels[site]!r} is {prices[site]}: costs must lie between 0 and 1e15.")
     return prices

@@ -87,7 +87,7 @@ def cover(analysis: Analysis) -> Cover:
     )
     price, guarantee = (None, None) if greedy is None else (sites.price(greedy.x), greedy.guarantee)
     if floor is not None and floor.shortfalls(start, final):
-        price, guarantee = greedy and sites.price(floor.topped_up(task, start, deadline)), None
+        price, guarantee = None if greedy is None else sites.price(floor.topped_up(task, start, deadline)), None
     if floor is not None:
         placement = with_margins(task, floor, placement, deadline)
     assert placement.x is not None

@@ -1,7 +1,7 @@
 """The small sets of columns whose loss lowers the rank of a matrix.
 
 Each column has a whole weight, its number of copies. The search is exhaustive without trying every set: a set that
-lowers the rank holds a member of every basis, lies in one connected component, and takes all copies of a column or none.
+lowers the rank holds a member of every basis, lies in one connected component, and takes all copies of a column.
 """
 
 from __future__ import annotations
@@ -93,13 +93,15 @@ def _proportional_rows(tableau: Tableau, rows: Indices, deadline: Deadline) -> I
 
 def _branch(tableau: Tableau, weights: Weights, limit: int, deadline: Deadline) -> Iterator[Indices]:
     """Try each basis element as the first one lost; the earlier ones then stay, and are contracted."""
-    columns = np.arange(len(tableau.others))
     for first in range(tableau.rank - 1):
-        lost = tableau.basis[first]
-        trial = tableau.take(np.arange(first, tableau.rank), columns)
-        substitutes = np.flatnonzero(trial.pattern(0))
+        trial = tableau.take(np.arange(first, tableau.rank), np.arange(len(tableau.others)))
+        touching, beyond = trial.pattern(0), trial.pattern(slice(1, None)).sum(axis=0) > 0
+        lost = np.append(trial.others[touching & ~beyond], trial.basis[0])
+        if (left := limit - int(weights[lost].sum())) <= 0:
+            continue
+        substitutes = np.flatnonzero(touching & beyond)
         column = substitutes[np.argmax(weights[trial.others[substitutes]])]
         trial.exchange(0, column)
-        trial = trial.take(np.arange(trial.rank), np.delete(columns, column))
-        for rest in _search(trial, weights, limit - int(weights[lost]), deadline):
+        beyond[column] = False
+        for rest in _search(trial.take(np.arange(trial.rank), np.flatnonzero(beyond)), weights, left, deadline):
             yield np.append(rest, lost)

@@ -28,7 +28,7 @@ def _barrett(context, a, b, p, reciprocal):  # type: ignore[no-untyped-def]  # n
 
 @overload(mulmod)
 def _compiled_mulmod(a, b, p, reciprocal):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-    return lambda a, b, p, reciprocal: _barrett(a, b, p, reciprocal)  # type: ignore[call-arg]
+    return lambda a, b, p, reciprocal: _barrett(a, b, p, reciprocal)
 
 
 def compile_kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -84,6 +84,9 @@ class PrimeField:
     def element(self, residue: int) -> Any:
         return flint.nmod(residue, self.p)
 
+    def elements(self, array: NDArray[Any]) -> list[Any]:
+        return [flint.nmod(residue, self.p) for residue in array.tolist()]
+
     def array(self, elements: list[Any]) -> NDArray[Any]:
         return np.array([int(element) for element in elements], dtype=np.int64)
 
@@ -109,10 +112,15 @@ class PrimeField:
 
 
 class ExtensionField:
-    """A prime field with a root of an irreducible polynomial adjoined. Arrays hold flint.fq_default objects."""
+    """A prime field with a root of an irreducible polynomial adjoined.
+
+    An array entry is a record of coefficients, the constant first; single elements are flint.fq_default.
+    """
 
     def __init__(self, base: PrimeField, factor: Polynomial) -> None:
-        self.base = base
+        self.base, self._degree = base, factor.degree()
+        self._dtype = np.dtype([("terms", np.int64, (self._degree,))])
+        self._rule = np.array([int(-c) for c in factor.coeffs()[:-1]], np.int64)
         modulus = flint.fmpz_mod_poly_ctx(base.p)([int(c) for c in factor.coeffs()])
         self.context: Any = flint.fq_default_ctx(
             modulus=modulus, fq_type="FQ_NMOD", check_prime=False, check_modulus=False
@@ -121,33 +129,45 @@ class ExtensionField:
     def element(self, residue: int) -> Any:
         return self.context(residue)
 
+    def elements(self, array: NDArray[Any]) -> list[Any]:
+        return [self.context(terms) for terms in array["terms"].tolist()]
+
     def array(self, elements: list[Any]) -> NDArray[Any]:
-        return np.fromiter(elements, dtype=object, count=len(elements))
+        terms = [[int(c) for c in element.to_list()] for element in elements]
+        return self.from_coefficients(np.array(terms, np.int64).reshape(len(elements), self._degree).T)
 
     def from_coefficients(self, coefficients: Ints) -> NDArray[Any]:
-        return self.array([self.context(column) for column in coefficients.T.tolist()])
-
-    def zeros(self, *shape: int) -> NDArray[Any]:
-        array = np.empty(shape, dtype=object)
-        array.fill(self.context.zero())
+        array = self.zeros(coefficients.shape[1])
+        array["terms"][:, : len(coefficients)] = coefficients.T
         return array
 
+    def zeros(self, *shape: int) -> NDArray[Any]:
+        return np.zeros(shape, self._dtype)
+
     def nonzero(self, array: NDArray[Any]) -> NDArray[np.bool_]:
-        return np.fromiter((not entry.is_zero() for entry in array.flat), bool, array.size).reshape(array.shape)
+        return np.asarray(array["terms"].any(axis=-1))
 
     def accumulate(self, targets: Any, sources: Any, factors: Any, out: NDArray[Any], rows: NDArray[Any]) -> None:
-        for target, source, factor in zip(targets, sources, factors.tolist(), strict=True):
-            out[target] += rows[source] * self.array([factor])
+        """The factors may also be residues."""
+        if factors.dtype != self._dtype:
+            width = out.shape[1] * self._degree
+            flat_out, flat_rows = (each["terms"].reshape(len(each), width) for each in (out, rows))
+            self.base.accumulate(targets, sources, factors, flat_out, flat_rows)
+            return
+        lists = (np.ascontiguousarray(each, dtype=np.int64) for each in (targets, sources, factors["terms"]))
+        work = len(targets) * out.shape[1] * self._degree * (self._degree + 3)
+        arrays = out["terms"], np.ascontiguousarray(rows["terms"]), self._rule
+        kernels.accumulate_polynomials(work, *lists, *arrays, self.base.p, self.base.reciprocal)
 
     def exchange(self, table: NDArray[Any], row: int, column: int) -> None:
-        inverse = self.array([table[row, column].inverse()])
-        factors = table[:, column].copy()
-        factors[row] = self.context.zero()
-        table[:, column] = self.zeros(len(table))
-        table[row, column] = self.context.one()
-        rows, columns = np.flatnonzero(self.nonzero(factors)), np.flatnonzero(self.nonzero(table[row]))
-        table[row, columns] *= inverse
-        table[np.ix_(rows, columns)] -= np.multiply.outer(factors[rows], table[row, columns])
+        factors, old = table[:, column].copy(), table[[row]]
+        inverse = self.array([self.elements(factors[[row]])[0].inverse()])
+        old[0, column] = self.array([self.context.one()])[0]
+        table["terms"][:, column] = table["terms"][row] = factors["terms"][row] = 0
+        self.accumulate([row], [0], inverse, table, old)
+        rows = np.flatnonzero(self.nonzero(factors))
+        factors["terms"] = -factors["terms"] % self.base.p
+        self.accumulate(rows, np.full(len(rows), row), factors[rows], table, table)
 
 
 Field = PrimeField | ExtensionField

@@ -44,6 +44,32 @@ def accumulate(targets: Ints, sources: Ints, factors: Ints, out: Ints, rows: Int
 
 
 @Kernel
+def accumulate_polynomials(
+    targets: Ints, sources: Ints, factors: Ints, out: Ints, rows: Ints, rule: Ints, p: int, reciprocal: int
+) -> None:
+    """`accumulate` for entries that are polynomials along the last axis, in a root whose d-th power is `rule`."""
+    degree = len(rule)
+    product = np.empty(2 * degree, np.int64)
+    for k in range(len(targets)):
+        target, source = targets[k], sources[k]
+        for j in range(out.shape[1]):
+            product[:] = 0
+            for a in range(degree):
+                if rows[source, j, a]:
+                    for b in range(degree):
+                        total = product[a + b] + mulmod(rows[source, j, a], factors[k, b], p, reciprocal) - p
+                        product[a + b] = total + ((total >> 63) & p)
+            for a in range(degree - 2, -1, -1):
+                if product[degree + a]:
+                    for b in range(degree):
+                        total = product[a + b] + mulmod(product[degree + a], rule[b], p, reciprocal) - p
+                        product[a + b] = total + ((total >> 63) & p)
+            for a in range(degree):
+                total = out[target, j, a] + product[a] - p
+                out[target, j, a] = total + ((total >> 63) & p)
+
+
+@Kernel
 def exchange(table: Ints, row: int, column: int, inverse: int, p: int, reciprocal: int) -> None:
     """Pivot a tableau on an entry with the given inverse, so that its row and its column swap roles."""
     filled = np.empty(table.shape[1], np.int64)

@@ -93,8 +93,8 @@ def _eliminate_dense(field: Field, equations: list[Equation], deadline: Deadline
     solved = []
     for row, unknown in enumerate(tableau.basis.tolist()):
         filled = tableau.pattern(row)
-        entries = zip(tableau.others[filled].tolist(), tableau.table[row, filled].tolist(), strict=True)
-        solved.append((unknown, {each: -field.element(value) for each, value in entries}))
+        entries = zip(tableau.others[filled].tolist(), field.elements(tableau.table[row, filled]), strict=True)
+        solved.append((unknown, {each: -value for each, value in entries}))
     return solved
 
 

@@ -22,7 +22,7 @@ MAX_CELLS = 250_000_000
 
 def dense_block(field: Field, height: int, width: int) -> NDArray[Any]:
     """A block of zeros, unless it is beyond the size limit."""
-    if height * width > MAX_CELLS:
+    if height * width * field.zeros(0).itemsize > 8 * MAX_CELLS:
         raise SizeLimitError(
             f"A repeated eigenvalue has a connected eigenspace of {height:,} × {width:,} entries, above the limit of "
             f"{MAX_CELLS:,}: use --structural for a lower bound."

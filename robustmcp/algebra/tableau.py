@@ -82,7 +82,7 @@ class Tableau(ABC):
         """For each row, the total weight of the other elements that it touches."""
         return np.einsum("ij,j->i", self.pattern(rows), weights[self.others])
 
-    def cocircuit(self, row: int) -> Indices:
+    def cocircuit(self, row: int | np.integer) -> Indices:
         return np.append(self.others[self.pattern(row)], self.basis[row])
 
     def components(self) -> Iterator[Self]:

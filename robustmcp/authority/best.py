@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from robustmcp.authority.floor import Floor, with_margins
-from robustmcp.authority.measure import Gauge
+from robustmcp.authority.measure import Floats, Gauge
 from robustmcp.authority.polish import polish
 from robustmcp.deadline import Deadline, until_stopped
 from robustmcp.placement.problem import Counts, Placement, meets
@@ -38,7 +39,7 @@ class AuthoritySearch:
         moment = Deadline(1.0) if deadline.expired() else deadline
         if polished is not x and self.task.problem.accepts(polished, moment):
             x = polished
-        self.found.append((self.task.sites.price(x), self.gauge.weakest(x, moment), x))
+        self._record(x, moment)
         return x
 
     def best(self, budget: float) -> tuple[float, Counts]:
@@ -53,6 +54,7 @@ class AuthoritySearch:
     def improve(self, budget: float, deadline: Deadline, rounds: float = math.inf) -> None:
         """Until the best within the budget is proven, time is up, or a level needs more than `rounds` solves."""
         with until_stopped(deadline):
+            self._try_all_rounders(budget, deadline)
             while not self.is_proven(budget):
                 deadline.check()
                 level = _above(self.best(budget)[0])
@@ -61,17 +63,30 @@ class AuthoritySearch:
                 if placement.x is None:
                     return
                 if not meets(budget, self.task.sites.price(placement.x)):
-                    self.found.append(
-                        (self.task.sites.price(placement.x), self.gauge.weakest(placement.x, deadline), placement.x)
-                    )
+                    self._record(placement.x, deadline)
                     return
                 self.offer(placement.x, deadline)
+
+    def _try_all_rounders(self, budget: float, deadline: Deadline) -> None:
+        """Offer the s + 1 actuators whose own weakest simple mode is strongest, which is the answer for most plants."""
+        sites = self.task.sites
+        order = np.argsort(-self._reach, kind="stable")[: 1000 + self.task.failures]
+        x = np.bincount(np.repeat(order, sites.upper[order])[: self.task.failures + 1], minlength=len(sites))
+        if meets(budget, sites.price(x)) and (x >= sites.lower).all() and self.task.problem.accepts(x, deadline):
+            self._record(x, deadline)
+
+    def _record(self, x: Counts, deadline: Deadline) -> None:
+        self.found.append((self.task.sites.price(x), self.gauge.weakest(x, deadline), x))
+
+    @cached_property
+    def _reach(self) -> Floats:
+        """For each site, its least authority over a simple mode."""
+        return self.gauge.table.min(axis=0, initial=np.inf)
 
     def _cheapest(self, level: float, budget: float, deadline: Deadline, rounds: float) -> Placement:
         sites, failures = self.task.sites, self.task.failures
         # With s + 1 actuators in all, each one has to reach every mode.
-        universal = self.gauge.table.min(axis=0, initial=np.inf) >= level
-        if sites.upper[universal].sum() <= failures and not meets(budget, (failures + 2) * sites.cost.min()):
+        if sites.upper[self._reach >= level].sum() <= failures and not meets(budget, (failures + 2) * sites.cost.min()):
             return Placement(None, (failures + 2) * sites.cost.min())
         if self.gauge.weakest(sites.upper, deadline) < level:
             return Placement(None, math.inf)

@@ -53,7 +53,7 @@ class Floor:
         return bool(shortfalls)
 
     def topped_up(self, task: Task, x: Counts, deadline: Deadline) -> Counts:
-        """A placement that meets the rows, with actuators added until it has the margins too, and spare ones dropped."""
+        """Add actuators to a placement that meets the rows until it has the margins too, then drop spare ones."""
         sites, x = task.sites, x.copy()
         while shortfalls := self.shortfalls(x, deadline):
             gains = sum(np.minimum(grip.shares[0], self.level**2) for _, grip in shortfalls) / (sites.cost + 1e-290)

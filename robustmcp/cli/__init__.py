@@ -34,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for command in (solve, verify, frontier, cover, study):
         command.register(commands)
     try:
-        args = parser.parse_args(argv)
+        args = _parse(parser, argv)
         code = args.run(args)
         sys.stdout.flush()
         return code
@@ -49,6 +49,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again as it exits
         return 1
+
+
+def _parse(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> argparse.Namespace:
+    args, rest = parser.parse_known_args(argv)
+    # In Python 3.11 argparse gives up on an optional second file as soon as a flag stands between the two.
+    if len(rest) == 1 and getattr(args, "matrix", "") is None and (rest[0] == "-" or not rest[0].startswith("-")):
+        args.matrix = rest.pop()
+    if rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    return args
 
 
 def _fail(message: str, code: int) -> int:

@@ -32,7 +32,9 @@ def run(args: argparse.Namespace) -> int:
         check_plot(args.plot, (args.file, args.candidates, args.config))
     system, options = read_with_options(args)
     result, interrupted = run_to_the_end(frontier, system, args.failures, max_actuators=args.max_actuators, **options)
-    show(system, result, args.json)
-    if args.plot is not None and result.points:
-        plot_frontier(result, args.plot)
+    try:
+        if args.plot is not None and result.points:
+            plot_frontier(result, args.plot)
+    finally:
+        show(system, result, args.json)
     return 130 if interrupted else int(not result.points)

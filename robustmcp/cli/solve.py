@@ -46,12 +46,12 @@ def run(args: argparse.Namespace) -> int:
             from robustmcp.io import write_design
 
             write_design(record_of(system, design), args.output, labels=system.labels)
+        if args.plot is not None and design.matrix is not None and not interrupted:
+            from robustmcp.plot import plot_design
+
+            plot_design(system, design, args.plot)
     finally:
         show(system, design, args.json)
-    if args.plot is not None and design.matrix is not None:
-        from robustmcp.plot import plot_design
-
-        plot_design(system, design, args.plot)
     return 130 if interrupted else int(design.matrix is None)
 
 

@@ -40,7 +40,7 @@ def sign_model(vectors: NDArray[np.float64], ceiling: float) -> Any:
 
 
 def _base(rows: NDArray[np.float64], unit: float) -> tuple[Any, list[Any], list[float]]:
-    """The variables and objective, each row's coupling scaled to a largest entry of 1, and the margin's weight in it."""
+    """A model with no rows, each coupling scaled to a largest entry of 1, and the margin's weight beside each."""
     model = pyo.ConcreteModel(name="margin")
     model.b = pyo.Var(range(rows.shape[1]), bounds=(-1, 1))
     model.margin = pyo.Var(domain=pyo.NonNegativeReals)

@@ -69,7 +69,7 @@ class Couplings:
         return float(surviving_length(np.abs(np.vstack(directions)) @ self._sum, self.failures).min())
 
     def gradients(self, values: Floats, deadline: Deadline) -> Floats:
-        """Linear functions of the values that equal the weakest couplings here, and bound the simple ones from below."""
+        """Linear functions that equal the weakest couplings at these values, and stay below the simple ones."""
         inputs, found = self.pattern.inputs, []
         couplings = self._of(self.simple, values[None])[0]
         for lost in self._simple_losses(np.abs(couplings)):
@@ -79,9 +79,9 @@ class Couplings:
             found.append((phases.conj()[:, inputs] * self.simple).real)
         for rows in self.repeated:
             matrix = self._of(rows, values[None])[0]
-            for lost in self._losses or self._near_worst(matrix, deadline):
+            for columns in self._losses or self._near_worst(matrix, deadline):
                 surviving = matrix.copy()
-                surviving[:, lost] = 0
+                surviving[:, columns] = 0
                 left, _, right = np.linalg.svd(surviving, full_matrices=False)
                 mixes = _mixtures(len(rows), np.iscomplexobj(matrix))
                 found.append(((mixes.conj() @ left.conj().T @ rows) * (mixes @ right.conj())[:, inputs]).real)

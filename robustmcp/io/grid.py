@@ -16,8 +16,7 @@ from robustmcp.io.cells import Table, commonest, filled_width
 from robustmcp.io.labels import are_ordinals
 from robustmcp.io.numerals import is_numeral, parse_numbers
 from robustmcp.io.source import Request, Source
-from robustmcp.matrix import Matrix
-from robustmcp.network import summed_entries
+from robustmcp.matrix import Matrix, summed_entries
 
 _CORNERS = ("", "id", "index", "state", "states", "node", "nodes", "bus", "label", "name")
 _SUMS = ("total", "sum", "grand total")

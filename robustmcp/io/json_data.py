@@ -16,8 +16,7 @@ from robustmcp.io.limits import MAX_NESTING, check_nesting, check_shape
 from robustmcp.io.numerals import is_numeral, parse_count, parse_numbers
 from robustmcp.io.source import Graph, Request, Source
 from robustmcp.io.variables import Unusable, Variables, choose_matrix
-from robustmcp.matrix import Matrix
-from robustmcp.network import summed_entries
+from robustmcp.matrix import Matrix, summed_entries
 
 
 def parse_json(text: str, *, spelled: bool) -> Any:

@@ -14,7 +14,8 @@ from robustmcp.io.labels import quoted
 from robustmcp.io.limits import check_shape
 from robustmcp.io.numerals import load_plain, parse_count, parse_numbers
 from robustmcp.io.source import Request, Source
-from robustmcp.network import is_symmetric, summed_entries
+from robustmcp.matrix import summed_entries
+from robustmcp.network import is_symmetric
 
 _HEAD = re.compile(r"(?:[ \t]*+(?:[%#][^\n]*+)?(?:\n|\Z))*+")
 _BANNER = re.compile(r"^[ \t]*%+[ \t]*MatrixMarket[ \t]+(.*)", re.IGNORECASE | re.MULTILINE)

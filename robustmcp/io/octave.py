@@ -17,8 +17,7 @@ from robustmcp.io.mat5 import gather_strings
 from robustmcp.io.numerals import parse_count, parse_numbers
 from robustmcp.io.source import Request, Source
 from robustmcp.io.variables import Unusable, Variables, choose_matrix
-from robustmcp.matrix import Matrix
-from robustmcp.network import summed_entries
+from robustmcp.matrix import Matrix, summed_entries
 
 _KEYWORD = re.compile(r"\s*[#%]\s*(\w+):(.*)")
 

@@ -21,7 +21,8 @@ from robustmcp.plant import Plant
 
 FACTORED_DEGREE = 350
 """Factoring takes longer than all the rest above this degree, so such polynomials are split by probes."""
-_PROBES = 12
+_PROBES = 10
+_HALVINGS = 5
 
 
 def exact_requirements(
@@ -69,15 +70,18 @@ def _simple_pieces(
 def _probes(
     pencil: Pencil, operator: Operator, w: Ints, columns: sparse.csr_array | None, suspects: Indices
 ) -> sparse.csr_array:
-    """Sites at which some of the eigenvectors may be zero, as rows over the operator's states."""
-    reached = operator.reached(w, columns)
-    chosen = [pencil.rng.permutation(reached)[:_PROBES], np.intersect1d(suspects, reached)]
+    """Vectors to which some of the eigenvectors may be orthogonal, as rows over the operator's states."""
+    rng, reached = pencil.rng, operator.reached(w, columns)
+    sites = np.union1d(rng.permutation(reached)[:_PROBES], np.intersect1d(suspects, reached))
     if columns is None:
-        # Only its own eigenvectors are non-zero on a strongly connected block that drives no other.
-        count, labels = components(operator.transpose, "strong")
-        edges = operator.transpose.tocoo()
-        sinks = np.setdiff1d(np.arange(count), labels[edges.row[labels[edges.row] != labels[edges.col]]])
-        firsts = np.unique(labels, return_index=True)[1]
-        chosen.append(operator.states[firsts[pencil.rng.permutation(sinks)[: 4 * _PROBES]]])
         columns = sparse.eye_array(pencil.n, dtype=np.int64, format="csr")
-    return sparse.csr_array(columns[operator.states][:, np.unique(np.concatenate(chosen))].T)
+    # Only its own eigenvectors are non-zero on a strongly connected block that drives no other, so random halves of
+    # those blocks sort the eigenvalues by block.
+    count, labels = components(operator.transpose, "strong")
+    edges = operator.transpose.tocoo()
+    sinks = np.setdiff1d(np.arange(count), labels[edges.row[labels[edges.row] != labels[edges.col]]])
+    states = np.unique(labels, return_index=True)[1][sinks]
+    halves = pencil.field.zeros(_HALVINGS, len(w))
+    halves[:, states] = pencil.field.random(rng, _HALVINGS, len(states))
+    halves[:, states] *= rng.permuted(np.tile(np.arange(len(states)) % 2 == 0, (_HALVINGS, 1)), axis=1)
+    return sparse.vstack([columns[operator.states][:, sites].T, sparse.csr_array(halves)], format="csr")

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from robustmcp.algebra.cocircuits import series_classes
 from robustmcp.algebra.tableau import Tableau
 from robustmcp.deadline import Deadline
 from robustmcp.placement.problem import Row
@@ -54,9 +55,16 @@ def deep_flats(block: Tableau, x: Point, failures: int, steps: int, deadline: De
         yield from broken_flats(block, x, priority, failures, deadline, _MOST_ENTRIES // (4 * steps))
         direction = -y
         direction[block.basis] += 1
-        if (gain := direction @ (x - y)) < 1e-9:
+        if (gain := float(direction @ (x - y))) < 1e-9:
             return
-        y += min(1.0, gain / (direction @ direction)) * direction
+        y += min(1.0, gain / float(direction @ direction)) * direction
+
+
+def series_rows(block: Tableau, failures: int, deadline: Deadline) -> Iterator[Row]:
+    """Any two sites of a series class hold s + 1 actuators together, so all but one hold at least half of that."""
+    half = failures // 2 + 1
+    for series in series_classes(block, deadline):
+        yield series, (len(series) - 2) * half + failures + 1
 
 
 def _worst_groups(

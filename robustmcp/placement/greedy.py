@@ -2,8 +2,8 @@
 
 Layer t adds actuators until every mode survives t − 1 failures, each time at the site that helps the most eigenvalues
 for its cost. The paper leaves ties open; here they go to the site whose modes have the fewest other sites, and then to
-the first. In the first layer a site helps a repeated eigenvalue if it raises the rank; in later ones, for each cocircuit
-that is one short.
+the first. In the first layer a site helps a repeated eigenvalue if it raises the rank; in later ones, for each
+cocircuit that is one short.
 """
 
 from __future__ import annotations
@@ -44,7 +44,7 @@ def greedy_placement(
     for layer in range(2, layers + 1):
         while True:
             short = np.flatnonzero(problem.rows @ x < layer)
-            cocircuits, weights = [], row_weights[short].tolist()
+            cocircuits, weights = list[Indices](), row_weights[short].tolist()
             for block, weight in zip(problem.blocks, block_weights.tolist(), strict=True):
                 found = {np.sort(c).tobytes(): c for c in light_cocircuits(block, x, layer - 1, deadline)}
                 cocircuits += found.values()
@@ -92,7 +92,7 @@ def _first_layer(
         for number in members(problem.blocks_by_site, site) if spans else ():
             gains.values[spans[number].take(site)] -= block_weights[number]
 
-    for installed in np.flatnonzero(x):
+    for installed in np.flatnonzero(x).tolist():
         take(installed)
     while (site := _best(gains.values, sites, x)) is not None:
         x[site] += 1

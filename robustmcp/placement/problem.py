@@ -46,7 +46,9 @@ class Sites:
 
     def round_up(self, bound: float) -> float:
         """A bound from floating-point linear programming, raised to the next price that a placement can have."""
-        return self._step * math.ceil(bound / self._step - 1e-6 - 1e-9 * bound / self._step) if self._step else bound
+        if not self._step or not math.isfinite(bound):
+            return bound
+        return self._step * math.ceil(bound / self._step * (1 - 1e-9) - 1e-6)
 
     @cached_property
     def _step(self) -> float:

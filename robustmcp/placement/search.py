@@ -11,7 +11,7 @@ import numpy as np
 
 from robustmcp.cover import solve_problem
 from robustmcp.deadline import Deadline
-from robustmcp.placement.flats import Point, broken_flats, deep_flats
+from robustmcp.placement.flats import Point, broken_flats, deep_flats, series_rows
 from robustmcp.placement.intersection import span_both
 from robustmcp.placement.problem import Counts, PlacementProblem, Row, RowPool, meets
 from robustmcp.placement.repair import prune, repair
@@ -27,7 +27,7 @@ _SHAKEN = 4
 
 
 class PartSearch:
-    """The best placement and bound of one part. Each step is limited by work, not time, so a finished search repeats."""
+    """The best placement and bound of one part. Steps are limited by work, not time, so a finished search repeats."""
 
     def __init__(
         self, problem: PlacementProblem, start: Counts, solver: str, settings: Settings, report: Callable[[], None]
@@ -49,6 +49,8 @@ class PartSearch:
         problem, sites = self.problem, self.problem.sites
         if not self.finished:
             self._offer(prune(problem, self.x, np.argsort(-sites.cost, kind="stable"), deadline))
+        for block in problem.blocks if problem.failures and not self.finished else ():
+            self.pool.add(series_rows(block, problem.failures, deadline))
         if not self.finished and problem.failures == 0 and len(problem.blocks) > 1:
             first, second = sorted(problem.blocks, key=lambda block: -block.rank)[:2]
             chosen, rows = span_both(first, second, len(sites), deadline)

@@ -51,6 +51,7 @@ def cheapest_placement(
             searches.append((own, PartSearch(part, x, solver, settings, changed)))
         outside = sites.price(_assembled(sites.lower, [(own, 0) for own, _ in searches]))
         complete = True
+        changed()
         if solver != "greedy":
             _search([search for _, search in searches], solver, deadline)
     if not complete:

@@ -42,21 +42,21 @@ def left_spectrum(A: Matrix, E: Matrix | None, computed: bool, deadline: Deadlin
             owners += [number] * len(found)
     if owners[-1] > 0:
         spaces = _join_parts(spaces, np.array(owners))
-    spaces.sort(key=lambda space: (-space.eigenvalue.real, space.eigenvalue.imag))
+    spaces.sort(key=lambda space: (-float(f"{space.eigenvalue.real:.9g}"), space.eigenvalue.imag))
     return Spectrum(n, tuple(spaces), tuple(warnings))
 
 
 def dense_work(A: Matrix, E: Matrix | None) -> tuple[int, float]:
     """The states of the largest independent part, and about how many seconds `left_spectrum` will take."""
     sizes = np.array([len(states) for states in independent_states(A.values, None if E is None else E.values)])
-    return int(sizes.max()), float((5e-10 * sizes.astype(float) ** 3 + 1e-4 * sizes).sum())
+    return int(sizes.max()), float((1e-9 * sizes.astype(float) ** 3 + 1e-4 * sizes).sum())
 
 
 def _join_parts(spaces: list[Eigenspace], owners: np.ndarray) -> list[Eigenspace]:
     """An eigenvalue that independent parts share has the direct sum of their eigenspaces."""
     values = np.array([space.eigenvalue for space in spaces])
     radii = np.array([space.radius for space in spaces])
-    joined = []
+    joined: list[Eigenspace] = []
     for group in overlapping(values, RESOLUTION * radii):
         if len(set(owners[group])) < len(group):  # a part has told two of these apart
             subgroups = [group[inner] for inner in overlapping(values[group], radii[group])]

@@ -97,15 +97,21 @@ def independent_states(A: sparse.csr_array, E: sparse.csr_array | None) -> list[
 
 def parts(A: sparse.csr_array, E: sparse.csr_array | None, sets: list[Indices], computed: bool) -> Iterator[Part]:
     for states in sets:
-        matrix, noise = _with_noise(A, states, computed)
+        matrix = _restrict(A, states)
+        noise = _noise(matrix, computed)
         if E is not None:
             matrix, noise = _divide(matrix, noise, _restrict(E, states), computed)
+        matrix, scales = _balance(matrix)
+        if np.ptp(scales):
+            noise *= scales / scales[:, None]
+            if computed and E is None:
+                # Odd units make an entry's neighbours look larger than they were when it was computed. But balancing
+                # can also blow up an entry that is mere noise, so only the clear ones are judged anew.
+                clear = np.abs(matrix) > 1000 * noise
+                np.minimum(noise, 4 * _noise(matrix, computed), out=noise, where=clear)
         # Dividing by a power of two is exact, and keeps squares clear of overflow.
-        balanced, scales = _balance(matrix)
-        unit = float(np.ldexp(0.5, np.frexp(np.abs(balanced).max())[1]))
-        noise *= scales[None, :]
-        noise /= scales[:, None] * unit
-        yield Part(states, balanced / unit, noise, scales, unit)
+        unit = float(np.ldexp(0.5, np.frexp(np.abs(matrix).max())[1]))
+        yield Part(states, matrix / unit, noise / unit, scales, unit)
 
 
 def _balance(matrix: Floats) -> tuple[Floats, Floats]:
@@ -123,19 +129,18 @@ def _restrict(matrix: sparse.csr_array, states: Indices) -> Floats:
     return dense
 
 
-def _with_noise(A: sparse.csr_array, states: Indices, computed: bool) -> tuple[Floats, Floats]:
-    matrix = _restrict(A, states)
+def _noise(matrix: Floats, computed: bool) -> Floats:
     sizes = np.abs(matrix)
     if not computed:
         np.fill_diagonal(sizes, 0)  # equal entries round alike, so eigenvalues on the diagonal stay equal
-        return matrix, 4 * EPSILON * sizes
+        return 4 * EPSILON * sizes
     # An entry that came from cancellation is as noisy as its neighbours, and no quieter than the diagonal, which
     # no change of units alters.
     noise = np.minimum.outer(sizes.max(axis=1), sizes.max(axis=0))
     np.maximum(noise, sizes.diagonal().max(), out=noise)
     noise *= COMPUTED_NOISE
     noise[sizes == 0] = 0
-    return matrix, noise
+    return noise
 
 
 def _divide(matrix: Floats, noise: Floats, mass: Floats, computed: bool) -> tuple[Floats, Floats]:

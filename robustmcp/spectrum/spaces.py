@@ -57,7 +57,7 @@ class Eigenspace:
         """For each of `states`, the length of its column."""
         return np.linalg.norm(self.basis, axis=0)
 
-    @property
+    @cached_property
     def support(self) -> Indices:
         """The states whose column stands above its error."""
         return self.states[self.authority > self.error]

@@ -29,8 +29,11 @@ _SHARP = 1e-9
 """A zero with a larger error than this is worth a second, slower look."""
 _BLURRED = 1e-3
 """A unit eigenvector with a larger error than this is not resolved."""
-_SLOW_WORK = 4e9
-"""The sum of n³ that second looks may take, beyond a few for each part."""
+_SPARE_WORK = 1e9
+"""The sum of n³ that a part may spend on sharpening zeros."""
+_NEEDED_WORK = 4e9
+"""The sum of n³ that it may spend on eigenspaces that have no other answer, beyond the first few."""
+_SAMPLES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,19 +55,25 @@ def eigenspaces(part: Part, size: int, deadline: Deadline) -> Iterator[Eigenspac
     level = part.noise.max() + 10 * EPSILON * np.linalg.norm(part.matrix) / np.sqrt(len(part.states))
     found, rows = _cluster(part, whole, level, deadline)
     quick = _quick_spaces(part, whole, found, rows, level, deadline)
-    allowance = _SLOW_WORK + 6 * len(part.states) ** 3
-    # Clusters that have no quick answer go first: they must not find the allowance spent.
-    for k in sorted(range(len(found)), key=lambda k: k in quick):
-        cluster = found[k]
+    work = len(part.states) ** 3
+    blunt = [k for k, space in quick.items() if found[k].size == 1 and _blunt(*space)]
+    if len(blunt) > _SAMPLES and (_SAMPLES * work < _SPARE_WORK or any(_blurred(quick[k]) for k in blunt)):
+        _sharpen(part, [found[k] for k in blunt], [quick[k] for k in blunt], level, deadline)
+    spare, needed = _SPARE_WORK / 4, _NEEDED_WORK + 3 * work
+    for k, cluster in enumerate(found):
         if cluster.centre.imag < 0:
             continue
-        space = quick.get(k)
-        if (space is None or _blunt(*space)) and (allowance := allowance - len(cluster.states) ** 3) > 0:
+        space, work = quick.get(k), len(cluster.states) ** 3
+        if space is None or _blurred(space):
+            again = (needed := needed - work) > 0
+        else:
+            again = _blunt(*space) and (spare := spare - work) > 0
+        if again:
             deadline.check()
             slow = _slow_space(part, cluster)
             if space is None or (slow is not None and slow[1].max() < space[1].max()):
                 space = slow
-        if space is None or not space[1].max() < _BLURRED:
+        if space is None or _blurred(space):
             name = format_eigenvalue(cluster.centre * part.unit)
             raise Unresolved(f"the eigenvectors at {name} are too ill-conditioned to resolve")
         yield _in_user_units(part, cluster, size, *space)
@@ -162,6 +171,27 @@ def _quick_spaces(
     return spaces
 
 
+def _sharpen(
+    part: Part, simple: list[_Cluster], spaces: list[tuple[Array, Floats]], level: float, deadline: Deadline
+) -> None:
+    """Lower the errors of simple eigenvectors, in place, to what actual noise does to them.
+
+    The first-order sum misses the cancellation within a defective eigenvalue, and so blurs every other one.
+    """
+    rng = np.random.default_rng(0)
+    noise = np.maximum(part.noise, 10 * EPSILON * np.abs(part.matrix))
+    squares = [np.zeros(len(cluster.states)) for cluster in simple]
+    for _ in range(_SAMPLES):
+        deadline.check()
+        values, left, _ = _decompose(part.matrix + noise * rng.standard_normal(noise.shape))
+        for cluster, (vectors, _), total in zip(simple, spaces, squares, strict=True):
+            moved = left[np.argmin(np.abs(values - cluster.centre)), cluster.states]
+            with np.errstate(all="ignore"):
+                total += _squares(moved * (np.vdot(vectors, vectors) / np.vdot(vectors, moved)) - vectors[0])
+    for (_, error), total in zip(spaces, squares, strict=True):
+        np.fmin(error, _RESIDUAL_WEIGHT * np.sqrt(total / _SAMPLES) + level, out=error)
+
+
 def _slow_space(part: Part, cluster: _Cluster) -> tuple[Array, Floats] | None:
     """The left null space of A − λ on the states that drive the cluster, or None if it has none."""
     cells = np.ix_(cluster.states, cluster.states)
@@ -182,9 +212,13 @@ def _slow_space(part: Part, cluster: _Cluster) -> tuple[Array, Floats] | None:
     return vectors, np.sqrt(variances.sum(axis=0))
 
 
+def _blurred(space: tuple[Array, Floats]) -> bool:
+    return not space[1].max() < _BLURRED
+
+
 def _blunt(vectors: Array, error: Floats) -> bool:
     """Whether the errors are wide enough to hide something."""
-    if not error.max() < _BLURRED:
+    if _blurred((vectors, error)):
         return True
     hidden = error if len(vectors) > 1 else error[np.abs(vectors[0]) <= error]
     return bool(hidden.max(initial=0) > _SHARP)

@@ -47,7 +47,9 @@ def _weakly_seen(
         seeing = operator.reached(w, B)
         if len(seeing) <= failures:
             return seeing, polynomial, operator.states
-        numerators = operator.numerators(w, polynomial, _group_mixtures(pencil, operator, B, seeing, failures + 1))
+        # Inputs that back each other up tend to be neighbours, so the first deal keeps their order.
+        order = seeing if polynomial is roots else pencil.rng.permutation(seeing)
+        numerators = operator.numerators(w, polynomial, _group_mixtures(pencil, operator, B, order, failures + 1))
         pieces = refined(polynomial, numerators)
         doubted = [piece for piece in pieces if any(numerator % piece == 0 for numerator in numerators)]
         if doubted:
@@ -62,7 +64,7 @@ def _group_mixtures(
     pencil: Pencil, operator: Operator, B: sparse.csr_array, inputs: Indices, count: int
 ) -> sparse.csr_array:
     """A random combination of each of `count` disjoint groups of the inputs, as rows over the operator's states."""
-    entries = B[operator.states][:, pencil.rng.permutation(inputs)].tocoo()
+    entries = B[operator.states][:, inputs].tocoo()
     weights = pencil.field.random(pencil.rng, len(inputs), 1)
     mixtures = pencil.field.zeros(count * len(operator.states), 1)
     targets = entries.col % count * len(operator.states) + entries.row

@@ -1,0 +1,94 @@
+"""Matrices that carry round-off."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+import robustmcp as rm
+from tests import truth
+from tests.samples import FIVE, canonical_form, planted, small_system, unimodular
+
+
+def cover_optimum(support, s):
+    n = support.shape[1]
+    rows = LinearConstraint(support.astype(float), lb=s + 1)
+    return round(milp(np.ones(n), constraints=rows, integrality=np.ones(n), bounds=Bounds(0, s + 1)).fun)
+
+
+def rescaled(A, rng, decades):
+    units = 10 ** rng.uniform(-decades, decades, len(A))
+    return A * units[:, None] / units
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_planted_supports_give_the_planted_optimum(seed):
+    rng = np.random.default_rng(seed)
+    n, s = [6, 10, 16, 30, 60][seed % 5], seed % 3
+    A, support = planted(rng, n, rng.uniform(1, 3) / n)
+    optimum, order = cover_optimum(support, s), rng.permutation(n)
+    cleaned = np.where(np.abs(A) < 1e-11, 0, A)
+    for variant in (A, A[order][:, order], 1e-7 * A, 1e9 * A, rescaled(cleaned, rng, 2)):
+        design = rm.place_actuators(variant, s, no_margin=True)
+        assert (design.status, design.objective, design.arithmetic) == ("optimal", optimum, "float")
+    assert (support @ np.bincount(design.states, minlength=n) > s).all()
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_repeated_and_defective_eigenvalues_survive_round_off(seed):
+    rng = np.random.default_rng(seed)
+    n, s = [5, 8, 12][seed % 3], seed % 2
+    J, V = canonical_form(rng, n), unimodular(rng, n, n)[0]
+    exact = rm.place_actuators(np.rint(np.linalg.solve(V, J @ V)), s, no_margin=True)
+    W = V * rng.uniform(0.5, 2, n)
+    design = rm.place_actuators(np.linalg.solve(W, (J * np.sqrt(2) + np.eye(n) / 3) @ W), s, no_margin=True)
+    assert (design.objective, design.multiplicity, design.arithmetic) == (exact.objective, exact.multiplicity, "float")
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_no_rescaling_gives_an_uncontrollable_design(seed):
+    rng = np.random.default_rng(seed)
+    base = planted(rng, 6)[0] if seed % 2 else small_system(seed // 2, 6)
+    A, s = rescaled(base, rng, [4, 8, 30, 100][seed % 4]), seed % 3 % 2
+    design = rm.place_actuators(A, s, inputs="fewest" if seed % 5 == 0 else "dedicated")
+    assert truth.Exact(A).survives(design.B, s)
+
+
+def test_an_entry_at_round_off_level_is_zero_with_a_warning():
+    A = [[1, 1e-17], [0, 2]]
+    design = rm.place_actuators(A, arithmetic="float")
+    assert design.objective == 2
+    assert "round-off level" in design.warnings[0]
+    assert rm.place_actuators(A, arithmetic="exact").objective == 1
+
+
+def test_doubt_names_the_modes():
+    A = np.diag([0.0, 1e3, 2e3, 3e3, 4e3, 5e3, 6e3, 7e3, 8e3, 9e3]) + np.pi * (np.eye(10, k=1) + np.eye(10, k=-1)) / 100
+    rounded, exact = (rm.place_actuators(A, arithmetic=kind) for kind in ("float", "exact"))
+    assert rounded.objective > exact.objective == 1
+    assert any("for the modes at" in warning and "9000" in warning for warning in rounded.warnings)
+
+
+def test_an_unresolved_eigenproblem_goes_to_exact_arithmetic():
+    n = 40
+    A = np.pi * (np.diag(np.arange(n) * 0.01) + np.eye(n, k=1))
+    A[-1, 0] = 1e-12
+    design = rm.place_actuators(
+        scipy.linalg.hadamard(64)[:n, :n] @ A @ np.linalg.pinv(scipy.linalg.hadamard(64)[:n, :n])
+    )
+    assert (design.arithmetic, design.status) == ("exact", "optimal")
+    assert design.warnings[0].startswith("Exact arithmetic was used, since")
+
+
+def test_auto_is_exact_for_short_decimals_only():
+    assert rm.place_actuators(FIVE / 8).arithmetic == "exact"
+    assert rm.place_actuators(FIVE / 10).arithmetic == "exact"
+    assert rm.place_actuators(FIVE * 0.1).arithmetic == "float"
+    assert rm.place_actuators(FIVE * 0.1).objective == 3
+
+
+def test_a_coupling_of_round_off_alone_fails_verification():
+    A, support = planted(np.random.default_rng(3), 8, 0.4)
+    mode = np.argmin(support.sum(axis=1))
+    verdict = rm.verify(A, np.eye(8)[:, ~support[mode]])
+    assert (verdict.ok, verdict.arithmetic, verdict.failing_inputs) == (False, "float", [])
