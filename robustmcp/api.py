@@ -11,8 +11,7 @@ from typing import Any
 from robustmcp.design import design
 from robustmcp.errors import InputError
 from robustmcp.interop import as_columns, as_system, candidate_labels, keys_of
-from robustmcp.plant import ARITHMETICS
-from robustmcp.request import (
+from robustmcp.pipeline.request import (
     MAX_FAILURES,
     Request,
     SiteNames,
@@ -23,6 +22,7 @@ from robustmcp.request import (
     sites_of,
     whole,
 )
+from robustmcp.plant import ARITHMETICS
 from robustmcp.results import Design, Frontier, Progress, Verdict
 from robustmcp.settings import SOLVERS, Settings, resolve_settings
 from robustmcp.spectrum.blas import blas_threads_for
@@ -150,7 +150,7 @@ def place_actuators(
             raise InputError("The structural problem is solved by a matching, so it has no model to write.")
         check_output(write_model, suffixes=(".lp", ".mps"))
     if structural:
-        from robustmcp.structural_design import structural_design
+        from robustmcp.pipeline.structural import structural_design
 
         return structural_design(request)
     with blas_threads_for(system.n, settings.threads):
@@ -195,7 +195,7 @@ def frontier(
     The points run from the fewest actuators to `max_actuators`, or to where more buy nothing. The other options are
     those of `place_actuators`.
     """
-    from robustmcp.tradeoff import trace_frontier
+    from robustmcp.pipeline.tradeoff import trace_frontier
 
     system = as_system(A, E, dynamics=dynamics, unweighted=unweighted, undirected=undirected, transpose=transpose)
     settings = resolve_settings(config, time_limit=time_limit, threads=threads, seed=seed)

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from robustmcp import stages
-from robustmcp.analysis import Analysis, analyse, final_deadline
-from robustmcp.assembly import no_design, verified_design
 from robustmcp.deadline import OutOfTime
 from robustmcp.errors import Interrupted
-from robustmcp.request import Request
+from robustmcp.pipeline import stages
+from robustmcp.pipeline.analysis import Analysis, analyse, final_deadline
+from robustmcp.pipeline.assembly import no_design, verified_design
+from robustmcp.pipeline.request import Request
 from robustmcp.results import Design
 from robustmcp.status import Status
 from robustmcp.verification.check import check

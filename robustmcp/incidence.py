@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-Indices = NDArray[np.integer[Any]]
+Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 

@@ -14,7 +14,7 @@ from robustmcp.authority.polish import polish
 from robustmcp.deadline import Deadline, until_stopped
 from robustmcp.placement.problem import Counts, Placement, meets
 from robustmcp.placement.solve import cheapest_placement
-from robustmcp.task import Task
+from robustmcp.placement.task import Task
 
 STEP = 1e-7
 """Authorities that differ by less than this share count as equal."""

@@ -16,9 +16,9 @@ from robustmcp.authority.measure import Gauge, Grip
 from robustmcp.deadline import Deadline, until_stopped
 from robustmcp.modes.floating import mode_of
 from robustmcp.placement.problem import Counts, Placement, RowPool, Sites, meets
+from robustmcp.placement.task import Task
 from robustmcp.spectrum.spaces import Eigenspace
 from robustmcp.status import Status
-from robustmcp.task import Task
 
 TOLERANCE = 1e-12
 """A floor is lowered by this share, so that a site whose authority is exactly the floor counts despite round-off."""

@@ -14,8 +14,8 @@ from robustmcp.incidence import members
 from robustmcp.inputs.colouring import colour
 from robustmcp.inputs.pattern import Pattern, broken_rows
 from robustmcp.placement.problem import Counts, RowPool, Sites, meets
+from robustmcp.placement.task import Task
 from robustmcp.status import Status
-from robustmcp.task import Task
 
 _COLOURINGS = 6
 _MOST_VARIABLES = 150_000

@@ -223,10 +223,10 @@ def _write_csv(stream: TextIO, name: str, entries: Any, notes: dict[str, Any], l
     if entries:
         states, channels = (entries["cols"], entries["rows"]) if name == "C" else (entries["rows"], entries["cols"])
         for state, channel, value in zip(states, channels, entries["values"], strict=True):
-            stream.write(f"{state},{_as_text(labels[state])},{channel},{float(value)!r}\n")
+            stream.write(f"{state},{spreadsheet_text(labels[state])},{channel},{float(value)!r}\n")
 
 
-def _as_text(label: str) -> str:
+def spreadsheet_text(label: str) -> str:
     """The cell for a label. An apostrophe keeps a spreadsheet from taking it for a formula, a number or a date."""
     cell = label.replace("\\", "\\\\")
     if not cell.isprintable() or tidy(cell) != cell:  # it would not come back the same

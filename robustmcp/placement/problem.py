@@ -164,7 +164,7 @@ class RowPool:
         """Returns how many of the rows were new."""
         before = len(self.rows)
         for sites, demand in rows:
-            ordered = np.sort(sites).astype(np.int32)
+            ordered = np.sort(sites).astype(np.intp, copy=False)
             if self._demands.get(key := ordered.tobytes(), 0) < demand:
                 self._demands[key] = demand
                 self.rows.append((ordered, demand))

@@ -13,8 +13,8 @@ from robustmcp.algebra.krylov import Operator
 from robustmcp.algebra.pencil import Pencil
 from robustmcp.deadline import Deadline
 from robustmcp.placement.problem import Counts, light_cocircuits
+from robustmcp.placement.task import Task
 from robustmcp.plant import Plant
-from robustmcp.task import Task
 
 
 def residual_greedy(task: Task, deadline: Deadline) -> Counts:

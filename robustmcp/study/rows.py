@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
-from robustmcp.io.designs import _as_text
+from robustmcp.io.designs import spreadsheet_text
 from robustmcp.study.catalogue import KINDS
 from robustmcp.study.journal import Journal
 from robustmcp.study.plan import Facts, Group, Instance, Outcome, Study
@@ -135,5 +135,5 @@ def _cell(column: str, value: object) -> str:
     if value is None or value == "":
         return ""
     if column in ("label", "parameters", "file", "message"):
-        return _as_text(str(value))
+        return spreadsheet_text(str(value))
     return f"{value:.10g}" if isinstance(value, float) else str(value)

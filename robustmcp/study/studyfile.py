@@ -17,7 +17,7 @@ from typing import Any
 from robustmcp.errors import InputError
 from robustmcp.io.labels import printable
 from robustmcp.io.text import naming, read_text
-from robustmcp.request import MAX_FAILURES
+from robustmcp.pipeline.request import MAX_FAILURES
 from robustmcp.settings import MAX_SEED, MAX_THREADS, unknown_name
 from robustmcp.study.catalogue import DEFAULT_METHODS, FAMILIES, KINDS, Parameter
 from robustmcp.study.plan import Group, Source, Study

@@ -8,17 +8,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robustmcp.analysis import analyse
 from robustmcp.authority.floor import TOLERANCE, Floor, with_margins
 from robustmcp.authority.measure import Gauge
 from robustmcp.deadline import Deadline, OutOfTime
 from robustmcp.errors import InputError, SolverError
 from robustmcp.inputs.pattern import Pattern
 from robustmcp.modes.structural import structural_placement
+from robustmcp.pipeline.analysis import analyse
+from robustmcp.pipeline.request import Request
 from robustmcp.placement.problem import Counts, Sites
 from robustmcp.placement.solve import cheapest_placement
+from robustmcp.placement.task import Task
 from robustmcp.region import Region
-from robustmcp.request import Request
 from robustmcp.settings import Settings
 from robustmcp.spectrum.spaces import Unresolved
 from robustmcp.study.baselines import rank_greedy, residual_greedy
@@ -27,7 +28,6 @@ from robustmcp.study.catalogue import BOUNDS, SOLVERS
 from robustmcp.study.families import Subject
 from robustmcp.study.plan import Facts, Outcome
 from robustmcp.system import System
-from robustmcp.task import Task
 from robustmcp.verification.check import check
 
 _SAMPLED = "The supports of some modes were only sampled, so the greedy methods and bounds saw their union."

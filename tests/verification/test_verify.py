@@ -3,9 +3,9 @@ import pytest
 import scipy.linalg
 
 import robustmcp as rm
-from robustmcp import analysis
 from robustmcp.deadline import Deadline
 from robustmcp.matrix import as_matrix
+from robustmcp.pipeline import analysis
 from robustmcp.plant import prepare
 from robustmcp.region import Region
 from robustmcp.verification import gramian

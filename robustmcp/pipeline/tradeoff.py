@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from robustmcp import stages
-from robustmcp.analysis import Analysis, analyse, final_deadline
 from robustmcp.authority.best import STEP, AuthoritySearch
 from robustmcp.authority.polish import with_best_addition
 from robustmcp.deadline import Deadline, OutOfTime, until_stopped
 from robustmcp.errors import InputError, Interrupted
 from robustmcp.inputs.pattern import Pattern
+from robustmcp.pipeline import stages
+from robustmcp.pipeline.analysis import Analysis, analyse, final_deadline
+from robustmcp.pipeline.request import Request
 from robustmcp.placement.problem import Counts
-from robustmcp.request import Request
 from robustmcp.results import Frontier, FrontierPoint
 from robustmcp.spectrum.spaces import Unresolved
 from robustmcp.status import Status

@@ -8,8 +8,6 @@ from functools import partial
 
 import numpy as np
 
-from robustmcp import explain
-from robustmcp.analysis import Analysis
 from robustmcp.authority.best import AuthoritySearch
 from robustmcp.authority.floor import TOLERANCE, Floor, with_margins
 from robustmcp.authority.measure import Gauge
@@ -19,12 +17,14 @@ from robustmcp.incidence import incidence_of
 from robustmcp.inputs.merge import fewest_inputs, least_inputs, sparsest_with_inputs
 from robustmcp.inputs.pattern import Pattern
 from robustmcp.inputs.values import Values, best_values, generic_values
+from robustmcp.pipeline import explain
+from robustmcp.pipeline.analysis import Analysis
 from robustmcp.placement.problem import Counts, Placement
 from robustmcp.placement.repair import prune
 from robustmcp.placement.solve import cheapest_placement
+from robustmcp.placement.task import Task
 from robustmcp.spectrum.spaces import Unresolved
 from robustmcp.status import Status
-from robustmcp.task import Task
 
 _AUTHORITY_SHARE = 0.1
 _VALUES_SHARE = 0.25

@@ -15,11 +15,11 @@ from robustmcp.matrix import Matrix, as_matrix
 from robustmcp.modes.exact import exact_requirements
 from robustmcp.modes.floating import float_requirements
 from robustmcp.modes.requirements import Requirements
+from robustmcp.pipeline.request import Request
+from robustmcp.placement.task import Task
 from robustmcp.plant import Plant, exact_work, prepare
 from robustmcp.report import mode_name
-from robustmcp.request import Request
 from robustmcp.spectrum.spaces import Spectrum, Unresolved
-from robustmcp.task import Task
 from robustmcp.verification.failure import Failure
 
 _ATTEMPTS = 8

@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustmcp.assembly import blank_design
 from robustmcp.deadline import Deadline, OutOfTime
 from robustmcp.errors import InputError, SolverError
 from robustmcp.inputs.pattern import Pattern
 from robustmcp.modes.exact import exact_requirements
 from robustmcp.modes.structural import driver_nodes, structural_placement
+from robustmcp.pipeline.assembly import blank_design
+from robustmcp.pipeline.request import Request
 from robustmcp.plant import Plant
 from robustmcp.region import Region
-from robustmcp.request import Request
 from robustmcp.results import Design
 from robustmcp.status import Status
 from robustmcp.verification.structural import is_structurally_controllable

@@ -5,18 +5,18 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from robustmcp import explain
-from robustmcp.analysis import Analysis
 from robustmcp.authority.measure import Gauge
 from robustmcp.deadline import OutOfTime
 from robustmcp.matrix import Matrix
+from robustmcp.pipeline import explain
+from robustmcp.pipeline.analysis import Analysis
+from robustmcp.pipeline.request import Request
+from robustmcp.pipeline.stages import Cover, Wiring
 from robustmcp.placement.problem import meets
 from robustmcp.region import Region
-from robustmcp.request import Request
 from robustmcp.results import Design
 from robustmcp.spectrum.margin import assessed_margin
 from robustmcp.spectrum.spaces import Unresolved
-from robustmcp.stages import Cover, Wiring
 from robustmcp.status import Status
 
 

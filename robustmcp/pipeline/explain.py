@@ -8,12 +8,12 @@ from robustmcp.authority.floor import Floor
 from robustmcp.deadline import Deadline, until_stopped
 from robustmcp.incidence import Indices, members
 from robustmcp.modes.requirements import Mode, Requirements
+from robustmcp.pipeline.request import Request
 from robustmcp.placement.problem import Counts
+from robustmcp.placement.task import Task
 from robustmcp.region import format_eigenvalue
 from robustmcp.report import counted, listed, mode_name
-from robustmcp.request import Request
 from robustmcp.results import Reason
-from robustmcp.task import Task
 
 _MOST_REASONS = 20
 _NARROW = 6
