@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import os
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -92,7 +94,7 @@ def _backend(
     return isolated.solve_program
 
 
-def model_format(path: str | os.PathLike[str]) -> str:
+def _model_format(path: str | os.PathLike[str]) -> str:
     """``lp`` or ``mps``, by the extension of `path`."""
     suffix = Path(path).suffix.lower()
     if suffix not in (".lp", ".mps"):
@@ -104,11 +106,18 @@ def write_model(model: Any, path: str | os.PathLike[str]) -> None:
     """Write a Pyomo model as LP or MPS, by the extension of `path`. The file appears whole or not at all."""
     import tempfile
 
-    kind = model_format(path)
+    kind, logger, thread = _model_format(path), logging.getLogger("pyomo.core"), threading.get_ident()
+
+    def from_elsewhere(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    logger.addFilter(from_elsewhere)  # Pyomo warns on standard output, for one about an objective that is zero
     try:
         with tempfile.TemporaryDirectory(dir=Path(path).parent, prefix=".robustmcp-") as folder:
             draft = os.path.join(folder, f"model.{kind}")
-            model.write(draft, format=kind, io_options={"symbolic_solver_labels": True})
+            model.write(draft, io_options={"symbolic_solver_labels": True})
             os.replace(draft, path)
     except OSError as error:
         raise InputError(f"{os.fspath(path)} cannot be written: {error.strerror}.") from None
+    finally:
+        logger.removeFilter(from_elsewhere)

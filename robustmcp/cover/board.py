@@ -49,7 +49,8 @@ class Board:
         parts = independent_parts(reduction.problem) if len(x) else ()
         self.parts = [Part(sets, problem, x[sets], problem.price(x[sets])) for sets, problem in parts]
         self._bound = ledger.scaled.price(reduction.base)
-        self._post(with_cover=True)
+        self._value, self._unposted = self._bound + reduction.problem.price(x), True
+        self._post()
 
     def is_open(self, part: Part) -> bool:
         return not self._ledger.units.meets(part.bound, part.value)
@@ -58,17 +59,17 @@ class Board:
         """Record a cover of `part` that is no worse than its last, a bound, or both."""
         changed = x is not None and x is not part.x
         if x is not None and changed:
-            self._x[part.sets], part.x, part.value = x, x, part.problem.price(x)
+            self._adopt(part, x)
         rise = min(bound, part.value) - part.bound
         if rise > 0:
             part.bound = min(bound, part.value)
             self._bound += rise
         if changed or rise > 0:
-            self._post(changed)
+            self._post()
 
     def overrule(self, part: Part, x: Counts) -> None:
         """Make `x` the cover of `part`, also if it only equals the last one in cost."""
-        self._x[part.sets], part.x, part.value = x, x, part.problem.price(x)
+        self._adopt(part, x)
         self._ledger.post(self._cover(), replace_equal=True)
 
     def close(self) -> None:
@@ -79,11 +80,20 @@ class Board:
         bounds = [part.bound if self.is_open(part) else part.value for part in self.parts]
         self._ledger.post(self._cover(), math.fsum([self._ledger.scaled.price(self._reduction.base), *bounds]))
 
+    def _adopt(self, part: Part, x: Counts) -> None:
+        value = part.problem.price(x)
+        self._value, self._unposted = self._value + (value - part.value), True
+        self._x[part.sets], part.x, part.value = x, x, value
+
     def _cover(self) -> Counts:
         x, problem = self._reduction.restore(self._x), self._ledger.scaled
         return x if problem.cost.all() else trimmed(problem, x)  # presolve has taken every free set
 
-    def _post(self, with_cover: bool) -> None:
-        self._ledger.post(self._cover() if with_cover else None, self._bound)
-        if self._ledger.proven:
+    def _post(self) -> None:
+        """Checking a cover takes a pass over the whole problem, so with many parts it waits until it matters."""
+        ledger = self._ledger
+        matters = ledger.is_watched or ledger.units.meets(max(ledger.bound, self._bound), self._value)
+        ledger.post(self._cover() if self._unposted and matters else None, self._bound)
+        self._unposted &= not matters
+        if ledger.proven:
             raise Proven

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from robustmcp.cover.kernels import simplex, tree
 from robustmcp.cover.kernels.runtime import fastest
+from robustmcp.cover.kernels.shelf import new_shelf, transfer
 from robustmcp.cover.kernels.tree import ACTIVE, BEST, BOUND, BRANCH, CUTOFF, OPEN, PATIENCE, SAVED, SHARE
 from robustmcp.cover.lanes import Task
 from robustmcp.cover.presolve import Reduction
@@ -34,7 +35,7 @@ class _Worker:
     def __init__(self, lp: simplex.Simplex, whole: bool, width: int) -> None:
         self.lp = lp
         saves = _SHELF_BYTES // width // (lp.table.nbytes + lp.reals.nbytes + lp.ints.nbytes)
-        self.shelf = simplex.new_shelf(lp, 1 + max(1, min(_MOST_SAVES, saves)))
+        self.shelf = new_shelf(lp, 1 + max(1, min(_MOST_SAVES, saves)))
         self.tree = tree.new_tree(len(lp.cost), whole, 64)
         self.tree.counters[PATIENCE] = len(self.shelf.tight) - _DEPTH
 
@@ -85,7 +86,7 @@ class _Worker:
         other.give(self.take(chosen))
         for source, target in zip(sources, other.slots[first:], strict=True):
             if self.tree.facts[source, SAVED] and target < len(other.shelf.tight) - 1:
-                simplex.transfer(self.shelf, source, other.shelf, target)
+                transfer(self.shelf, source, other.shelf, target)
                 other.tree.facts[target, SAVED] = 1
 
     def take_all(self) -> Nodes:

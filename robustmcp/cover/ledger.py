@@ -38,6 +38,10 @@ class Ledger:
     def proven(self) -> bool:
         return self.x is not None and self.units.meets(self.bound, self.value)
 
+    @property
+    def is_watched(self) -> bool:
+        return self._callback is not None
+
     def post(self, x: Counts | None = None, bound: float = 0.0, *, replace_equal: bool = False) -> None:
         """Record a cover, a bound or both, and tell the callback if either is an improvement."""
         news = bound > self.bound and not self.proven

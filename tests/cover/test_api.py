@@ -182,6 +182,12 @@ def test_the_written_model_has_the_same_optimum(name, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
+@pytest.mark.parametrize("name", ["model.lp", "model.mps"])
+def test_writing_a_model_is_silent(name, tmp_path, caplog):
+    solve_cover(TRIANGLE, cost=0, write_model=tmp_path / name)
+    assert (tmp_path / name).exists() and caplog.records == []
+
+
 def test_the_model_file_for_pyomo_solve():
     model = runpy.run_path(str(Path(__file__).parents[2] / "models" / "pyomo_cover.py"))["model"]
     pyo.SolverFactory("highs").solve(model)

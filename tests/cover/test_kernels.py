@@ -8,6 +8,7 @@ from robustmcp.cover import CoverProblem, solve_cover
 from robustmcp.cover.kernels import bitsets, local, simplex, vectors
 from robustmcp.cover.kernels.marks import LOOPS
 from robustmcp.cover.kernels.runtime import fastest
+from robustmcp.cover.kernels.shelf import new_shelf, restore, save
 from robustmcp.cover.relaxation import Relaxation
 from tests.cover.problems import arguments, brute_optimum, highs_optimum, is_cover, random_problem, regular_problem
 
@@ -64,8 +65,8 @@ def test_the_table_and_the_weights_are_those_of_the_basis_inverse():
 def test_new_bounds_are_solved_warm_and_undone_by_a_restore():
     problem = regular_problem(1, 30, 25, 5, 9, 2)
     lp = solved_lp(problem)
-    shelf, before = simplex.new_shelf(lp, 1), simplex.point(lp)
-    simplex.save(lp, shelf, 0)
+    shelf, before = new_shelf(lp, 1), simplex.point(lp)
+    save(lp, shelf, 0)
     caps = problem.caps.copy()
     for j in np.argsort(-before)[:3]:
         caps[j] = 0
@@ -73,7 +74,7 @@ def test_new_bounds_are_solved_warm_and_undone_by_a_restore():
     assert simplex.optimise(lp, np.inf, 10_000, FOREVER) == simplex.SOLVED
     narrowed = CoverProblem(problem.incidence, problem.demand, problem.cost, caps)
     assert lp.objective[0] == pytest.approx(highs_optimum(narrowed, integer=False))
-    simplex.restore(lp, shelf, 0)
+    restore(lp, shelf, 0)
     assert (simplex.point(lp) == before).all()
 
 

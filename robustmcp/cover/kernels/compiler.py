@@ -12,7 +12,7 @@ import numpy as np
 from numba import extending
 from scipy import sparse
 
-from robustmcp.cover.kernels import bitsets, greedy, local, simplex, tree
+from robustmcp.cover.kernels import bitsets, greedy, local, shelf, simplex, tree
 from robustmcp.cover.kernels.marks import KERNELS, LOOPS
 from robustmcp.cover.kernels.vectors import Lines, line
 
@@ -64,7 +64,7 @@ def _entry_points() -> dict[Callable[..., Any], tuple[Any, ...]]:
         simplex.reset: (lp,),
         simplex.optimise: (lp, 0.0, 0, 0),
         simplex.safe_bound: (lp, reals),
-        tree.explore: (lp, tree.new_tree(1, True, 1), simplex.new_shelf(lp, 1), 0),
+        tree.explore: (lp, tree.new_tree(1, True, 1), shelf.new_shelf(lp, 1), 0),
     }
 
 

@@ -35,6 +35,8 @@ class Walk(NamedTuple):
         The sets in use and the short elements, unordered.
     short_place
         By element, its place in `short`.
+    counters
+        The lengths of `taken` and `short`, the step, the state of the random numbers, and the work.
     goal, best
         As in `Tree`.
     """

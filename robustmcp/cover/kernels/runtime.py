@@ -15,6 +15,8 @@ from contextlib import ExitStack, contextmanager
 from subprocess import Popen
 from typing import Any
 
+import numpy as np
+
 from robustmcp.backends.child import python_child
 from robustmcp.backends.watch import shielded
 from robustmcp.cover.kernels import cache
@@ -118,7 +120,7 @@ class Warmup:
 def warming_up(deadline: Deadline) -> Iterator[Warmup]:
     """The span of one search. Within it, interpreted kernels raise OutOfTime once `deadline` has passed."""
     global _interpreted_seconds
-    with ExitStack() as cleanup:
+    with ExitStack() as cleanup, np.errstate(all="ignore"):  # as silent as the compiled kernels
         warmup, outer = Warmup(deadline, cleanup), getattr(interpreter, "watch", None)
         interpreter.watch = deadline.check
         try:

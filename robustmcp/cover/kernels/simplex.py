@@ -57,6 +57,8 @@ class Simplex(NamedTuple):
     reduced, side
         For the n columns and then the tight rows: the reduced cost; and 1 at the lower bound, -1 at the upper bound, 0
         if basic or fixed.
+    counters
+        The number of tight rows, the work, and the number of pivots.
     objective
         One number: the nudged cost of the present point.
     reals, ints
@@ -96,7 +98,7 @@ def new_simplex(rows: Lines, columns: Lines, demand: NDArray, cost: Reals, caps:
     """At the basis of all surpluses. `nudges` is the fraction by which each cost is lowered."""
     m, n = len(demand), len(cost)
     most, width = min(m, n) + 1, -(-m // _LANE) * _LANE
-    reals = _aligned(-(-(4 * width + 4 * n + 2 * most + 1) // 8) * 8)
+    reals = aligned(-(-(4 * width + 4 * n + 2 * most + 1) // 8) * 8)
     reals.fill(0.0)
     value, weight, floor, ceiling, rest = _pieces(reals, width, width, width, width, len(reals))
     reduced, side, lower, upper, objective = _pieces(rest, n + most, n + most, n, n, 1)
@@ -109,7 +111,7 @@ def new_simplex(rows: Lines, columns: Lines, demand: NDArray, cost: Reals, caps:
         cost=cost,
         nudged=cost * (1 - nudges),
         tolerance=1e-3 * float(nudges.max() * cost.min()),
-        table=_aligned(most, width),
+        table=aligned(most, width),
         counters=np.zeros(3, dtype=np.int64),
         reals=reals,
         objective=objective,
@@ -126,7 +128,7 @@ def new_simplex(rows: Lines, columns: Lines, demand: NDArray, cost: Reals, caps:
         place=place,
         tight=tight,
         row=np.zeros(n + most),
-        column=_aligned(width),
+        column=aligned(width),
         scores=np.zeros(n + most),
     )
     lp.upper[:] = caps
@@ -147,7 +149,7 @@ def point(lp: Simplex) -> Reals:
     return np.where(place >= 0, lp.value[place], np.where(side < 0, lp.upper, lp.lower))
 
 
-def _aligned(*shape: int) -> Reals:
+def aligned(*shape: int) -> Reals:
     """An empty array that starts on a cache line. Vectors that straddle two lines take twice as long."""
     size = math.prod(shape)
     storage = np.empty(size + 7)
@@ -384,43 +386,3 @@ def covers(lp: Simplex, x: Reals) -> bool:
     for i in range(len(lp.demand)):
         missed += int(lp.column[i] < lp.demand[i])
     return missed == 0
-
-
-class Shelf(NamedTuple):
-    """Room for saved states of a `Simplex`, one for each first index."""
-
-    table: Reals
-    reals: Reals
-    ints: Ints
-    tight: Ints
-
-
-def new_shelf(lp: Simplex, count: int) -> Shelf:
-    ints = np.empty((count, len(lp.ints)), dtype=np.int64)
-    return Shelf(_aligned(count, *lp.table.shape), _aligned(count, len(lp.reals)), ints, np.zeros(count, np.int64))
-
-
-def transfer(source: Shelf, slot: int, target: Shelf, target_slot: int) -> None:
-    k = target.tight[target_slot] = source.tight[slot]
-    target.reals[target_slot], target.ints[target_slot] = source.reals[slot], source.ints[slot]
-    target.table[target_slot, :k] = source.table[slot, :k]
-
-
-@kernel
-def save(lp: Simplex, shelf: Shelf, slot: int) -> None:
-    shelf.tight[slot] = lp.counters[TIGHT]
-    copy(shelf.reals[slot], lp.reals, len(lp.reals))
-    copy(shelf.ints[slot], lp.ints, len(lp.ints))
-    for t in range(lp.counters[TIGHT]):
-        copy(shelf.table[slot, t], lp.table[t], len(lp.column))
-    lp.counters[WORK] += (len(lp.reals) + lp.counters[TIGHT] * len(lp.demand)) // 6
-
-
-@kernel
-def restore(lp: Simplex, shelf: Shelf, slot: int) -> None:
-    lp.counters[TIGHT] = shelf.tight[slot]
-    copy(lp.reals, shelf.reals[slot], len(lp.reals))
-    copy(lp.ints, shelf.ints[slot], len(lp.ints))
-    for t in range(lp.counters[TIGHT]):
-        copy(lp.table[t], shelf.table[slot, t], len(lp.column))
-    lp.counters[WORK] += (len(lp.reals) + lp.counters[TIGHT] * len(lp.demand)) // 6

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustmcp.cover.kernels.marks import kernel
+from robustmcp.cover.kernels.shelf import Shelf, restore, save
 from robustmcp.cover.kernels.simplex import (
     CUT_OFF,
     PAUSED,
@@ -15,15 +16,12 @@ from robustmcp.cover.kernels.simplex import (
     SOLVED,
     STUCK,
     WORK,
-    Shelf,
     Simplex,
     covers,
     level,
     optimise,
     reset,
-    restore,
     safe_bound,
-    save,
     set_bounds,
 )
 from robustmcp.cover.kernels.vectors import Ints, Reals, checkpoint, copy, largest
@@ -33,7 +31,7 @@ from robustmcp.cover.kernels.vectors import Ints, Reals, checkpoint, copy, large
 # the whole tree.
 BOUND, BRANCH, PARENT, DISTANCE, SAVED, SHARE = range(6)
 FACTS = 6
-OPEN, ACTIVE, NODES, FIRST_PIVOT, PATIENCE, RETRIED = range(6)  # places in `Tree.counters`
+OPEN, ACTIVE, FIRST_PIVOT, PATIENCE, RETRIED = range(5)  # places in `Tree.counters`
 BEST, CUTOFF = range(2)  # places in `Tree.goal`
 
 REAL_GAP = 1e-9
@@ -61,6 +59,9 @@ class Tree(NamedTuple):
         By slot, the lower and the upper bounds of the columns.
     facts, active
         What is known of the node in each slot, and of the active one.
+    counters
+        The number of open nodes; whether one is active; the pivot count when it became so; the number of open nodes
+        from which the search goes depth first; whether the active node has been solved again from scratch.
     goal
         The cost of the best cover, and the most that a better one can cost.
     best
@@ -94,7 +95,7 @@ def new_tree(n: int, whole: bool, slots: int) -> Tree:
         boxes=np.empty((slots, 2, n), np.int32),
         facts=np.empty((slots, FACTS)),
         active=np.zeros(FACTS),
-        counters=np.zeros(6, np.int64),
+        counters=np.zeros(5, np.int64),
         goal=np.full(2, np.inf),
         best=np.zeros(n),
         gains=np.zeros(2 * n),
@@ -261,7 +262,6 @@ def branch(lp: Simplex, tree: Tree, shelf: Shelf, j: int) -> None:
     copy(tree.facts[slot], active, FACTS)
     active[BRANCH], active[DISTANCE] = 2 * j + 1, 1 - part
     counters[OPEN] += 1
-    counters[NODES] += 1
     counters[FIRST_PIVOT] = lp.counters[PIVOTS]
     take_branch(lp, j, split, True)
 
