@@ -17,7 +17,7 @@ from robustmcp.cover.lanes import Task
 from robustmcp.cover.presolve import Reduction
 from robustmcp.cover.problem import Counts
 
-_SHELF_BYTES = 2**28  # of all workers together
+_SHELF_BYTES = 2**27  # of all workers together
 _MOST_SAVES = 1000
 _DEPTH = 40
 _HANDOVER = 8
