@@ -10,7 +10,9 @@ _LONGEST_ROUND = 20 * MILLISECOND
 _PATIENCE = 200 * MILLISECOND
 _STALLING = 10_000 * MILLISECOND
 _HOPELESS = 200_000 * MILLISECOND
+_HOPELESS_ROOT = 500 * MILLISECOND  # with an LP this dear the tree sees too few nodes for a forecast, or for a proof
 _CUTS_AFTER = 20 * MILLISECOND
+_WALK_PATIENCE = 200 * MILLISECOND
 _LEAST_SHARE = 0.08
 
 
@@ -46,12 +48,13 @@ class Schedule:
     ----------
     root
         The work of the first LP, which is the measure of what is cheap for this problem.
-    walk_found_at
-        What the local search had spent when it last found a better cover.
+    walk_found_at, walk_started_at
+        What the local search had spent when it last found a better cover, and when it was last restarted.
     """
 
     root: int = 0
     walk_found_at: int = 0
+    walk_started_at: int = 0
     cuts_tried: bool = False
     tree: Account = field(default_factory=Account)
     walk: Account = field(default_factory=Account)
@@ -70,7 +73,14 @@ class Schedule:
     def walk_is_due(self) -> bool:
         if self.walk.spent < max(2 * self.root, 3 * self.walk_found_at):
             return True
-        return self.walk.is_due(0.8 if self._outlasts(_HOPELESS) else _LEAST_SHARE)
+        hopeless = self._outlasts(_HOPELESS) or self.root > _HOPELESS_ROOT
+        return self.walk.is_due(0.8 if hopeless else _LEAST_SHARE)
+
+    def walk_restart_is_due(self) -> bool:
+        """True when the local search has gone long without a better cover or a restart."""
+        due = self.walk.spent > max(self.walk_found_at, self.walk_started_at) + _WALK_PATIENCE
+        self.walk_started_at = self.walk.spent if due else self.walk_started_at
+        return due
 
     def is_stalling(self) -> bool:
         """Whether no exact method promises an end for a long time, or the tree has broken its promise."""

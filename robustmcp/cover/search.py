@@ -28,6 +28,7 @@ from robustmcp.cover.walker import Walker
 _LONG_ROOT = 20 * MILLISECOND
 _REBUILD_BELOW = 0.7
 _WALK_SETS_PER_COPY = 8
+_WIDEST_WALK = 3.0
 
 
 class Search:
@@ -45,6 +46,7 @@ class Search:
 
     _forest: Forest
     _walker: Walker
+    _plain: Reduction
 
     def __init__(self, problem: CoverProblem, x: Counts, whole: bool, seed: int, width: int, lanes: Lanes) -> None:
         self.problem, self.whole = problem, whole
@@ -59,7 +61,7 @@ class Search:
         self._root = self._relax(self._core.problem)
         self._root_slices: Iterator[int] | None = self._root.solve(self.cutoff)
         self._cutting: Generator[int, None, CoverProblem | None] | None = None
-        self._walker_since = 0
+        self._walker_since, self._walk_is_confined = 0, False
         self._narrowed_for, self._free_sets = math.inf, math.inf
 
     @property
@@ -110,8 +112,8 @@ class Search:
         done: list[int] = []
         tasks: list[Task] = [lambda: done.append(next(slices, 0))]
         if self.work > max(_LONG_ROOT, 2 * self._walker_since):
-            cheapest = self._cheapest_sets(Reduction.identity(self.problem))
-            self._walker, self._walker_since = Walker(cheapest, 0.0, self.x, self.whole, self._rng), self.work
+            self._start_walker(Reduction.identity(self.problem))
+            self._walker_since = self.work
         if self._walker_since:
             tasks.append(self._walker.task(self.cutoff, self.bound, round_length(self.work)))
         self._lanes.run(tasks, together=is_loaded())
@@ -150,10 +152,10 @@ class Search:
         else:
             self._core = core.then(restrict(core.problem, core.project(lower), core.project(upper)))
         self._replant(inherit=not first)
-        offset = self.problem.price(lower)
-        self._walker = Walker(self._cheapest_sets(plain), offset, self.x, self.whole, self._rng)
+        self._plain = plain
+        self._start_walker(plain)
         if self._census is None and self.whole and is_countable(plain.problem):
-            self._census = Census(plain, offset, self.cutoff)
+            self._census = Census(plain, self.problem.price(lower), self.cutoff)
 
     def _replant(self, inherit: bool) -> None:
         core = self._core
@@ -165,14 +167,19 @@ class Search:
             self._schedule.tree = Account()
         self._forest = forest
 
-    def _cheapest_sets(self, core: Reduction) -> Reduction:
-        """Nearly all good covers lie among the sets with the lowest prices, and there the local search is quickest."""
+    def _start_walker(self, core: Reduction, breadth: float = 1.0) -> None:
+        """Nearly all good covers lie among the sets with the lowest prices, and there the local search is quickest.
+
+        Too few sets shut out the optimum and too many hide it, so restarts try other values of `breadth`.
+        """
         problem, prices = core.problem, self._root.prices[core.sets]
-        most = int(problem.shape[0] + _WALK_SETS_PER_COPY * self.x.sum())
-        if len(prices) <= 1.2 * most:
-            return core
-        allowed = (prices <= np.partition(prices, most)[most]) | (residual_greedy(problem, core.project(self.x)) > 0)
-        return core.then(restrict(problem, 0 * problem.caps, problem.caps * allowed))
+        usual = int(problem.shape[0] + _WALK_SETS_PER_COPY * self.x.sum())
+        self._walk_is_confined = len(prices) > 1.2 * usual
+        if self._walk_is_confined and (most := int(breadth * usual)) < len(prices):
+            allowed = prices <= np.partition(prices, most)[most]
+            allowed |= residual_greedy(problem, core.project(self.x)) > 0
+            core = core.then(restrict(problem, 0 * problem.caps, problem.caps * allowed))
+        self._walker = Walker(core, self.problem.price(core.base), self.x, self.whole, self._rng)
 
     def _run_round(self) -> None:
         forest, walker, census, schedule = self._forest, self._walker, self._census, self._schedule
@@ -198,6 +205,8 @@ class Search:
             schedule.census.open_share = census.open_share
             if census.finished:
                 self._raise_bound(math.inf)
+        if schedule.walk_restart_is_due() and self._walk_is_confined:
+            self._start_walker(self._plain, breadth=self._rng.uniform(1, _WIDEST_WALK))
         if schedule.cuts_are_due() and suits_parity_cuts(self._core.problem):
             best = self.value - self.problem.price(self._core.base)
             self._cutting = cutting_planes(self._core.problem, self.whole, best, self._rng)

@@ -86,6 +86,14 @@ def test_cuts_in_the_search_keep_the_optimum(monkeypatch):
         assert_solves(problem, highs_optimum(problem))
 
 
+def test_restarts_of_the_local_search_keep_the_optimum(monkeypatch):
+    monkeypatch.setattr(schedule, "_WALK_PATIENCE", 0)
+    monkeypatch.setattr(search, "_LONG_ROOT", 0)
+    for seed in range(5):
+        problem = regular_problem(seed, 20, 250, 40, 2)
+        assert_solves(problem, highs_optimum(problem))
+
+
 def test_presolve_keeps_the_optimum_and_the_cover():
     for seed in range(1000):
         problem = random_problem(seed, most=6)
