@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from robustmcp.algebra.jit import seconds_waited
 from robustmcp.deadline import OutOfTime
 from robustmcp.errors import Interrupted
 from robustmcp.pipeline import stages
@@ -18,6 +19,16 @@ from robustmcp.verification.check import check
 
 def design(request: Request, model_path: str | None = None) -> Design:
     """The best verified design within the time limit. On Ctrl-C it comes inside `Interrupted`."""
+    waited = seconds_waited()
+    result = _within_limit(request, model_path)
+    if result.status is Status.UNKNOWN and seconds_waited() - waited > result.seconds / 4:
+        # The one-off compilation has used up the time, and a late design is worth more than none.
+        again = _within_limit(request, model_path)
+        return replace(again, seconds=result.seconds + again.seconds)
+    return result
+
+
+def _within_limit(request: Request, model_path: str | None) -> Design:
     final, analysis = final_deadline(request), None
     try:
         analysis = analyse(request, final)

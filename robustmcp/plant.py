@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from robustmcp.deadline import Deadline, OutOfTime
-from robustmcp.errors import InputError, SizeLimitError
+from robustmcp.errors import ADVICE_ON_SINGULAR_E, InputError, SizeLimitError
 from robustmcp.matrix import Matrix
 from robustmcp.region import Region
 from robustmcp.spectrum.analysis import dense_work, left_spectrum
-from robustmcp.spectrum.spaces import Spectrum, Unresolved
+from robustmcp.spectrum.spaces import SingularMass, Spectrum, Unresolved
 from robustmcp.system import System
 
 ARITHMETICS = ("auto", "exact", "float")
@@ -99,6 +99,8 @@ def prepare(system: System, sensors: bool, region: Region, arithmetic: str, dead
             raise OutOfTime  # LAPACK cannot be stopped once it has begun
     try:
         spectrum = left_spectrum(A, E, True, deadline)
+    except SingularMass as reason:
+        raise InputError(f"{reason}. {ADVICE_ON_SINGULAR_E}") from None
     except Unresolved as reason:
         return plant.exactly(str(reason))
     return replace(plant, spectrum=spectrum, warnings=notes + spectrum.warnings)
@@ -139,6 +141,4 @@ def _refuse_singular_pattern(E: Matrix) -> None:
     from scipy.sparse.csgraph import structural_rank
 
     if (rank := structural_rank(E.values)) < E.shape[0]:
-        raise InputError(
-            f"E is singular: its rank is at most {rank} of {E.shape[0]}. Eliminate the algebraic equations first."
-        )
+        raise InputError(f"E is singular: its rank is at most {rank} of {E.shape[0]}. {ADVICE_ON_SINGULAR_E}")

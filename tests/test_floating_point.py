@@ -92,3 +92,19 @@ def test_a_coupling_of_round_off_alone_fails_verification():
     mode = np.argmin(support.sum(axis=1))
     verdict = rm.verify(A, np.eye(8)[:, ~support[mode]])
     assert (verdict.ok, verdict.arithmetic, verdict.failing_inputs) == (False, "float", [])
+
+
+def test_eigenvalues_that_only_exact_arithmetic_tells_apart():
+    wilkinson = np.diag(np.abs(np.arange(-10, 11))) + np.eye(21, k=1) + np.eye(21, k=-1)
+    design = rm.place_actuators(wilkinson, 1)
+    assert (design.objective, design.multiplicity, design.margin) == (2, 1, None)
+    assert "useless" in design.warnings[0]
+
+
+def test_a_small_eigenvalue_beside_a_defective_one_is_resolved():
+    J = np.diag([0, 0, 0, 0.05, 1e5]) + np.diag([1e4, 1e4, 0, 0], k=1)
+    V = np.array([[1, 0, 0, 0, 0], [1, 1, 0, 0, 0], [0, 1, 1, 0, 0], [1, 0, 1, 1, 0], [0, 1, 0, 1, 1]])
+    A = (np.rint(np.linalg.inv(V)) @ J @ V).round(2)
+    design = rm.place_actuators(A)
+    unit = V[2:] / np.linalg.norm(V[2:], axis=1, keepdims=True)
+    assert design.margin == pytest.approx(np.linalg.norm(unit @ design.B, axis=1).min(), rel=1e-3)

@@ -6,6 +6,7 @@ lowers the rank holds a member of every basis, lies in one connected component, 
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -59,7 +60,7 @@ def _search(tableau: Tableau, weights: Weights, limit: int, deadline: Deadline) 
         return
     if limit == 2:
         for group in _proportional_rows(tableau, rows, deadline):
-            yield from (tableau.basis[[group[0], row]] for row in group[1:])
+            yield from (tableau.basis[list(pair)] for pair in itertools.pairwise(group))
     else:
         for component in tableau.take(rows, np.arange(len(tableau.others))).components():
             yield from _branch(component, weights, limit, deadline)

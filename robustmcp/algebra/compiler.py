@@ -31,8 +31,13 @@ def _compiled_mulmod(a, b, p, reciprocal):  # type: ignore[no-untyped-def]  # no
     return lambda a, b, p, reciprocal: _barrett(a, b, p, reciprocal)
 
 
-def compile_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def compile_kernel(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    """Compiled, or loaded from the cache, for the types of these arguments."""
+    types = tuple(map(numba.typeof, arguments))
     try:
-        return numba.njit(function, cache=True, nogil=True)
-    except RuntimeError:  # no folder for the cache is writable
-        return numba.njit(function, nogil=True)
+        kernel: Any = numba.njit(function, cache=True, nogil=True)
+        kernel.compile(types)
+    except (RuntimeError, OSError):  # the cache cannot be written
+        kernel = numba.njit(function, nogil=True)
+        kernel.compile(types)
+    return kernel

@@ -7,6 +7,7 @@ work than the load would cost. Both ways run the same source and give the same r
 from __future__ import annotations
 
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -15,11 +16,17 @@ INTERPRETED_WORK = 300_000
 
 _lock = threading.Lock()
 _work_done = 0
+_waited = 0.0
 
 
 def mulmod(a: int, b: int, p: int, reciprocal: int) -> int:
     """a·b mod p, for residues of a 62-bit p. The compiled form needs `reciprocal`, which is 2**124 // p."""
     return int(a) * int(b) % p
+
+
+def seconds_waited() -> float:
+    """How long this process has spent on loading and compiling kernels."""
+    return _waited
 
 
 class Kernel:
@@ -32,13 +39,17 @@ class Kernel:
     def __call__(self, work: int, *arguments: Any) -> Any:
         global _work_done
         _work_done += work
-        return (self.plain if _work_done < INTERPRETED_WORK else self.compiled)(*arguments)
+        if _work_done < INTERPRETED_WORK:
+            return self.plain(*arguments)
+        return (self._compiled or self._compile(arguments))(*arguments)
 
-    @property
-    def compiled(self) -> Callable[..., Any]:
-        if self._compiled is None:
-            with _lock:
+    def _compile(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        global _waited
+        with _lock:
+            if self._compiled is None:
+                began = time.monotonic()
                 from robustmcp.algebra.compiler import compile_kernel
 
-                self._compiled = self._compiled or compile_kernel(self.plain)
-        return self._compiled
+                self._compiled = compile_kernel(self.plain, arguments)
+                _waited += time.monotonic() - began
+            return self._compiled

@@ -116,17 +116,18 @@ def _substitute(
     linked = np.unique(labels[targets])
     places = np.full(size, -1)
     places[linked] = np.arange(len(linked))
-    blocks = []
+    blocks, one = [], field.array([field.element(1)])
+    is_free = np.isin(sources, free)
     for terms, rows in zip(*(groups(places[labels[each]], len(linked)) for each in (targets, free)), strict=True):
         deadline.check()
-        involved = np.union1d(targets[terms], free[rows])
+        involved, direct, later = np.unique(targets[terms]), terms[is_free[terms]], terms[~is_free[terms]]
         block = dense_block(field, len(involved), len(rows))
-        block[np.searchsorted(involved, free[rows]), np.arange(len(rows))] = field.array([field.element(1)])
-        local_targets, local_sources = (np.searchsorted(involved, each[terms]) for each in (targets, sources))
-        field.accumulate(local_targets, local_sources, factors[terms], block, block)
+        block[np.searchsorted(involved, targets[direct]), np.searchsorted(free[rows], sources[direct])] = factors[
+            direct
+        ]
+        local_targets, local_sources = (np.searchsorted(involved, each[later]) for each in (targets, sources))
+        field.accumulate(local_targets, local_sources, factors[later], block, block)
         blocks.append((rows, involved, block.T))
     span = Span.of(field, len(free), size, blocks)
-    lone = np.flatnonzero(places[labels[free]] < 0)
-    ones = np.repeat(field.array([field.element(1)]), len(lone))
-    rows, columns = np.append(span.rows, lone), np.append(span.columns, free[lone])
-    return Span(field, len(free), size, rows, columns, np.append(span.values, ones))
+    rows, columns = np.append(span.rows, np.arange(len(free))), np.append(span.columns, free)
+    return Span(field, len(free), size, rows, columns, np.append(span.values, np.repeat(one, len(free))))

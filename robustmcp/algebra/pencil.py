@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import structural_rank
 
 from robustmcp.algebra.field import Field, Ints, Polynomial, PrimeField
 from robustmcp.algebra.krylov import Operator, invariants, irreducible_factors
 from robustmcp.algebra.nullspace import Equation, null_space
 from robustmcp.algebra.rational import in_region
-from robustmcp.algebra.span import Span, dense_block
+from robustmcp.algebra.span import MAX_CELLS, Span, dense_block
 from robustmcp.algebra.tableau import ExactTableau
 from robustmcp.deadline import Deadline
-from robustmcp.errors import InputError
+from robustmcp.errors import ADVICE_ON_SINGULAR_E, InputError
 from robustmcp.incidence import Indices, bipartite_parts
 from robustmcp.matrix import Matrix
 from robustmcp.region import Region
@@ -36,7 +37,16 @@ class Pencil:
         self._E = sparse.eye_array(self.n, dtype=np.int64, format="csr") if E is None else self.field.residues(E)
         transpose = sparse.csr_array(self._A.T) if E is None else self._divided_transpose()
         self.operator = Operator(self.field, transpose, np.arange(self.n), deadline)
+        self._try_null_space()
         self.invariants = invariants(self.operator, rng)
+
+    def _try_null_space(self) -> None:
+        """If A's pattern alone promises a null space beyond the size limit, find out before the long work begins."""
+        if (
+            self.n**2 > 4 * MAX_CELLS
+            and (rank := structural_rank(self._matrices[0].values)) * (self.n - rank) > MAX_CELLS
+        ):
+            self._eliminated(self.field.polynomial([0, 1]), np.arange(self.n))
 
     def _divided_transpose(self) -> sparse.csr_array:
         """The transpose of A E⁻¹, one connected part of E at a time."""
@@ -55,7 +65,7 @@ class Pencil:
                 if len(free):
                     tableau.exchange(free[0], column)
             if len(rows) != len(columns) or (tableau.basis < 0).any():
-                raise InputError("E is singular. Eliminate the algebraic equations first.")
+                raise InputError(f"E is singular. {ADVICE_ON_SINGULAR_E}")
             blocks.append((tableau.basis, reached, tableau.table[:, len(columns) :]))
         span = Span.of(self.field, self.n, self.n, blocks)
         return sparse.csr_array((span.values, (span.rows, span.columns)), shape=A.shape)

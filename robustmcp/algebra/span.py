@@ -74,11 +74,17 @@ class Span:
         tall = np.flatnonzero(heights > 1)
         places = np.full(count, -1)
         places[tall] = np.arange(len(tall))
-        tableaus: list[Tableau] = []
-        for entries in groups(places[row_labels[self.rows]], len(tall)):
-            rows, i = np.unique(self.rows[entries], return_inverse=True)
-            columns, j = np.unique(self.columns[entries], return_inverse=True)
-            block = dense_block(self.field, len(rows), len(columns))
-            block[i, j] = self.values[entries]
-            tableaus.append(ExactTableau.of(self.field, block, columns, deadline))
-        return Matroid.of(tableaus, self.size, lines)
+        parts = groups(places[row_labels[self.rows]], len(tall))
+        return Matroid.of([self._tableau(entries, deadline) for entries in parts], self.size, lines)
+
+    def _tableau(self, entries: Indices, deadline: Deadline) -> Tableau:
+        """A column with one entry is a basis element as it stands, so only the other columns are stored."""
+        rows, i = np.unique(self.rows[entries], return_inverse=True)
+        columns, j, counts = np.unique(self.columns[entries], return_inverse=True, return_counts=True)
+        basis = np.full(len(rows), -1)
+        basis[i[counts[j] == 1]] = columns[j[counts[j] == 1]]
+        stored = ~np.isin(columns, basis)
+        kept = stored[j]
+        block = dense_block(self.field, len(rows), int(stored.sum()))
+        block[i[kept], (np.cumsum(stored) - 1)[j[kept]]] = self.values[entries[kept]]
+        return ExactTableau(self.field, block, basis, columns[stored]).completed(deadline)

@@ -50,7 +50,7 @@ class Tableau(ABC):
     def copy(self) -> Self:
         return self.take(np.arange(self.rank), np.arange(len(self.others)))
 
-    def exchange(self, row: int, column: int) -> None:
+    def exchange(self, row: Any, column: Any) -> None:
         """Swap two elements that a non-zero entry joins."""
         self.basis[row], self.others[column] = self.others[column], self.basis[row]
         self._update(row, column)
@@ -59,8 +59,11 @@ class Tableau(ABC):
         """Move, in place, to a basis of the highest priority."""
         inside = priority[self.basis]
         outside = priority[self.others]
-        lowest = inside.min(initial=outside.max(initial=0))
-        for column in np.argsort(-outside, kind="stable"):
+        highest = outside.max(initial=inside.min(initial=0))
+        lowest = inside.min(initial=highest)
+        # A column that is zero in every row that could give way stays so.
+        columns = np.flatnonzero(self.pattern(inside < highest).any(axis=0))
+        for column in columns[np.argsort(-outside[columns], kind="stable")]:
             if outside[column] <= lowest:
                 break
             rows = np.flatnonzero(inside < outside[column])
@@ -98,15 +101,20 @@ class ExactTableau(Tableau):
     @classmethod
     def of(cls, field: Field, matrix: NDArray[Any], elements: Indices, deadline: Deadline) -> ExactTableau:
         """Row-reduce a matrix, in place. The tableau has as many rows as the matrix has rank."""
-        tableau = cls(field, matrix, np.full(len(matrix), -1), np.array(elements))
-        pattern = tableau.pattern()
+        return cls(field, matrix, np.full(len(matrix), -1), np.array(elements)).completed(deadline)
+
+    def completed(self, deadline: Deadline) -> ExactTableau:
+        """Give each row that has −1 for its basis element a real one, sparsest first, or drop it if it is zero."""
+        if (self.basis >= 0).all():
+            return self
+        pattern, waiting = self.pattern(), np.flatnonzero(self.basis < 0)
         fill = pattern.sum(axis=0)
-        for row in np.argsort(pattern.sum(axis=1), kind="stable"):
+        for row in waiting[np.argsort(pattern[waiting].sum(axis=1), kind="stable")]:
             deadline.check()
-            columns = np.flatnonzero(tableau.pattern(row) & (tableau.others >= 0))
+            columns = np.flatnonzero(self.pattern(row) & (self.others >= 0))
             if len(columns):
-                tableau.exchange(row, columns[np.argmin(fill[columns])])
-        return tableau.take(np.flatnonzero(tableau.basis >= 0), np.flatnonzero(tableau.others >= 0))
+                self.exchange(row, columns[np.argmin(fill[columns])])
+        return self.take(np.flatnonzero(self.basis >= 0), np.flatnonzero(self.others >= 0))
 
     def pattern(self, rows: Any = slice(None), columns: Any = slice(None)) -> Mask:
         return self.field.nonzero(self.table[rows, columns])

@@ -101,4 +101,4 @@ class AuthoritySearch:
 
 
 def _above(level: float) -> float:
-    return max(level * (1 + STEP), 1e-300)
+    return max(level * (1 + STEP), 1e-100)

@@ -47,7 +47,7 @@ class Floor:
         shortfalls = self.shortfalls(x, deadline)
         for space, grip in shortfalls:
             sites = space.states.tolist()
-            for shares in grip.shares[grip.margins < self.level][:, sites] / self.level**2:
+            for shares in grip.shares[grip.margins < self.level][:, sites] / max(self.level**2, 1e-200):
                 require_share(model, dict(zip(sites, shares.tolist(), strict=True)), Counter(grip.lost.tolist()))
             require_more(model, {site: int(x[site]) for site in sites})
         return bool(shortfalls)
@@ -56,7 +56,9 @@ class Floor:
         """Add actuators to a placement that meets the rows until it has the margins too, then drop spare ones."""
         sites, x = task.sites, x.copy()
         while shortfalls := self.shortfalls(x, deadline):
-            gains = sum(np.minimum(grip.shares[0], self.level**2) for _, grip in shortfalls) / (sites.cost + 1e-290)
+            gains = sum(np.minimum(grip.shares[0], max(self.level**2, 1e-200)) for _, grip in shortfalls) / (
+                sites.cost + 1e-290
+            )
             x[np.argmax(np.where(x < sites.upper, gains, -1))] += 1
         for site in np.argsort(-sites.cost, kind="stable"):
             while x[site] > sites.lower[site] and not deadline.expired():

@@ -1,12 +1,14 @@
-"""A quick merge that is always robust, by colouring the actuators.
+"""A quick merge, by colouring the actuators.
 
 For a repeated eigenvalue it is enough that a basis of actuators has different colours, that the spare actuators avoid
-those colours, and that the spares of one connected component differ from each other (for s = 1 they need not).
+those colours, and, if s > 1, that the spares of one connected component differ from each other. That last rule is
+wasteful, so the spares are first kept apart only within each fundamental cocircuit, and the result is checked.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
@@ -14,17 +16,46 @@ from scipy import sparse
 from robustmcp.algebra.tableau import Matroid
 from robustmcp.deadline import Deadline
 from robustmcp.incidence import Indices, members
-from robustmcp.inputs.pattern import Pattern
+from robustmcp.inputs.pattern import Pattern, broken_rows
 from robustmcp.modes.requirements import Requirements
 from robustmcp.placement.problem import Counts
 
+_PLAIN_TRIES = 4
+_THRIFTY_TRIES = 60
 
-def colour(
-    requirements: Requirements, x: Counts, failures: int, rng: np.random.Generator, deadline: Deadline
+
+def colourings(
+    requirements: Requirements, x: Counts, failures: int, seed: int, deadline: Deadline
+) -> Iterator[Pattern]:
+    """Robust patterns for a valid placement."""
+    rng = np.random.default_rng(seed)
+    thrifty = failures > 1 and bool(requirements.blocks)
+    for _ in range(1 if thrifty else _PLAIN_TRIES):
+        yield _colour(requirements, x, failures, None, rng, deadline)
+    apart: list[Indices] = []
+    draw = 0
+    for _ in range(_THRIFTY_TRIES * thrifty):
+        pattern = _colour(requirements, x, failures, apart, np.random.default_rng([seed, draw]), deadline)
+        if not (broken := [sites for sites, _ in broken_rows(requirements, pattern, failures, rng, deadline)]):
+            yield pattern
+            apart, draw = [], draw + 1
+        apart += broken
+
+
+def _colour(
+    requirements: Requirements,
+    x: Counts,
+    failures: int,
+    apart: list[Indices] | None,
+    rng: np.random.Generator,
+    deadline: Deadline,
 ) -> Pattern:
-    """Give each actuator the existing input that is new to most of its modes, or else a new one."""
+    """Give each actuator the existing input that is new to most of its modes, or else a new one.
+
+    The actuators on each set of sites in `apart` all differ. None keeps the spares of whole components apart.
+    """
     sites = Pattern.dedicated(x).sites
-    joins, avoids, order = _conflicts(requirements, x, sites, failures, rng, deadline)
+    joins, avoids, order = _conflicts(requirements, x, sites, failures, apart, rng, deadline)
     simple = np.flatnonzero([requirements.modes[number].space is None for number in requirements.row_modes])
     rows = requirements.rows[simple]
     rows_by_site = sparse.csr_array(rows.T)
@@ -54,40 +85,56 @@ def colour(
 
 
 def _conflicts(
-    requirements: Requirements, x: Counts, sites: Indices, failures: int, rng: np.random.Generator, deadline: Deadline
+    requirements: Requirements,
+    x: Counts,
+    sites: Indices,
+    failures: int,
+    apart: list[Indices] | None,
+    rng: np.random.Generator,
+    deadline: Deadline,
 ) -> tuple[list[list[object]], list[list[object]], Indices]:
     """For each actuator the groups that it joins and those whose colours it avoids; and the order of colouring."""
     joins: list[list[object]] = [[site] for site in sites.tolist()]
     avoids: list[list[object]] = [[site] for site in sites.tolist()]
     turns = len(requirements.repeated) + rng.random(len(sites))
     liking = np.where(x > 0, 1 + rng.random(len(x)), 0)
+    cliques = [np.flatnonzero(np.isin(sites, own)) for own in apart or ()]
     for number, (_, _, matroid) in enumerate(requirements.repeated):
-        for part, (basis, spares) in enumerate(_bases(matroid, x, sites, liking, failures, deadline)):
+        for basis, spares, backups in _bases(matroid, x, sites, liking, failures, deadline):
             liking[sites[basis]] += 1
             turns[basis] = np.minimum(turns[basis], number)
             turns[spares] = np.minimum(turns[spares], number + 0.5)
+            cliques += [] if failures < 2 else [spares] if apart is None else backups
             for actuator in basis:
                 joins[actuator].append(("basis", number))
                 avoids[actuator] += [("basis", number), ("spare", number)]
             for actuator in spares:
-                joins[actuator] += [("spare", number), (number, part)]
-                avoids[actuator] += [("basis", number), (number, part)] if failures > 1 else [("basis", number)]
+                joins[actuator].append(("spare", number))
+                avoids[actuator].append(("basis", number))
+    for number, clique in enumerate(cliques):
+        for actuator in clique:
+            joins[actuator].append(("clique", number))
+            avoids[actuator].append(("clique", number))
     return joins, avoids, np.argsort(turns, kind="stable")
 
 
 def _bases(
     matroid: Matroid, x: Counts, sites: Indices, liking: np.ndarray, failures: int, deadline: Deadline
-) -> list[tuple[Indices, Indices]]:
-    """For each connected component, the actuators of a basis and the spare ones that it needs."""
+) -> Iterator[tuple[Indices, Indices, list[Indices]]]:
+    """For each connected component the actuators of a basis, the spare ones, and s spares for each of the basis."""
     firsts = np.cumsum(x) - x
-    found = []
+
+    def first_few(held: Indices) -> Indices:
+        runs = [np.arange(firsts[site], firsts[site] + x[site]) for site in held[x[held] > 0][: failures + 1]]
+        return np.concatenate(runs)[: failures + 1]
+
     for row in range(matroid.lines.shape[0]):
         held = members(matroid.lines, row)
-        held = held[np.argsort(-liking[held], kind="stable")[: failures + 1]]
-        actuators = np.concatenate([np.arange(firsts[site], firsts[site] + x[site]) for site in held])
-        found.append((actuators[:1], actuators[1 : failures + 1]))
+        actuators = first_few(held[np.argsort(-liking[held], kind="stable")])
+        yield actuators[:1], actuators[1:], [actuators[1:]]
     for block in matroid.blocks:
-        basis = firsts[block.copy().prefer(liking, deadline).basis]
+        block = block.copy().prefer(liking, deadline)
+        basis = firsts[block.basis]
         spares = np.setdiff1d(np.flatnonzero(np.isin(sites, block.elements)), basis)
-        found.append((basis, spares if failures else spares[:0]))
-    return found
+        backups = [first_few(block.cocircuit(row)[::-1])[1:] for row in range(block.rank if failures > 1 else 0)]
+        yield basis, spares if failures else spares[:0], backups

@@ -11,13 +11,12 @@ import numpy as np
 from robustmcp.authority.floor import Floor, placement_in
 from robustmcp.deadline import Deadline, until_stopped
 from robustmcp.incidence import members
-from robustmcp.inputs.colouring import colour
+from robustmcp.inputs.colouring import colourings
 from robustmcp.inputs.pattern import Pattern, broken_rows
 from robustmcp.placement.problem import Counts, RowPool, Sites, meets
 from robustmcp.placement.task import Task
 from robustmcp.status import Status
 
-_COLOURINGS = 6
 _MOST_VARIABLES = 150_000
 """No joint model is built with more pairs of a site and an input."""
 _FIRST_ROWS = 40
@@ -41,10 +40,10 @@ def fewest_inputs(task: Task, floor: Floor | None, x: Counts, deadline: Deadline
     least = least_inputs(task)
     best, bound = Pattern.dedicated(x), float(least)
     with until_stopped(deadline):
-        rng = np.random.default_rng(task.settings.seed)
-        for _ in range(_COLOURINGS):
-            if best.count > max(least, enough):
-                best = min(best, colour(task.requirements, x, task.failures, rng, deadline), key=lambda p: p.count)
+        for pattern in colourings(task.requirements, x, task.failures, task.settings.seed, deadline):
+            best = min(best, pattern, key=lambda each: each.count)
+            if best.count <= max(least, enough):
+                break
         fixed = Sites(task.sites.cost, x, x)
         if task.solver in ("highs", "cpsat") and best.count:
             best = _Joint(task, None, fixed, best.count).fewest(None, least, deadline).pattern or best

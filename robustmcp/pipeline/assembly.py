@@ -77,6 +77,8 @@ def _with_margin(design: Design, analysis: Analysis, wiring: Wiring, B: Matrix, 
     design.warnings.extend(warnings)
     if margin is None or isinstance(spectrum := analysis.site_spectrum, Unresolved):
         return design
+    if margin.value < analysis.request.min_authority * (1 - 1e-9):
+        design.warnings.append("Merging has left the margin below the minimum authority, which dedicated inputs keep.")
     try:
         authority = Gauge(spectrum, design.failures).weakest(wiring.pattern.x, deadline)
     except (Unresolved, OutOfTime):

@@ -112,13 +112,18 @@ class PlacementProblem:
             for cocircuit in light_cocircuits(block, x, self.failures, deadline):
                 yield cocircuit, self.failures + 1
 
-    def plain_bound(self) -> float:
-        """The price of the lower limits, and of what the neediest row or block lacks at its cheapest site."""
+    def plain_bound(self, first: Iterable[Row] = ()) -> float:
+        """The price of the lower limits, and of what disjoint rows still lack, taking the given ones first."""
         cost, lower = self.sites.cost, self.sites.lower
-        needs = [(block.elements, block.rank) for block in self.blocks]
-        needs += [(members(self.rows, row), 1) for row in np.argsort(np.diff(self.rows.indptr))[:20]]
-        lacks = [(rank + self.failures - lower[sites].sum()) * cost[sites].min() for sites, rank in needs]
-        return self.sites.price(lower) + float(max([0.0, *lacks]))
+        blocks, rows = sorted(self.blocks, key=lambda b: -b.rank), np.argsort(np.diff(self.rows.indptr), kind="stable")
+        needs = [*first, *((block.elements, block.rank + self.failures) for block in blocks)]
+        needs += [(members(self.rows, row), self.failures + 1) for row in rows]
+        bound, taken = self.sites.price(lower), np.zeros(len(cost), bool)
+        for sites, demand in needs:
+            if not taken[sites].any() and (lack := demand - int(lower[sites].sum())) > 0:
+                taken[sites] = True
+                bound += lack * float(cost[sites].min())
+        return bound
 
     def accepts(self, x: Counts, deadline: Deadline) -> bool:
         return next(self.broken_rows(x, deadline), None) is None
@@ -133,12 +138,15 @@ def light_cocircuits(block: Tableau, x: Counts, limit: int, deadline: Deadline) 
     if len(rows):
         yield from [block.cocircuit(row) for row in rows]
         return
+    everything = np.arange(len(block.others))
     for lost in fragile:
-        # A basis that avoids the lost sites where it can has a row that holds nothing else.
+        # The cocircuit is a combination of the lost sites' rows. A basis of those that avoids the lost sites where it
+        # can has a row that holds nothing else.
+        deadline.check()
         left = x.copy()
         left[lost] = 0
-        block.prefer(left, deadline)
-        yield from [block.cocircuit(row) for row in np.flatnonzero(left[block.basis] == 0)]
+        minor = block.take(np.flatnonzero(left[block.basis] == 0), everything).prefer(left, deadline)
+        yield from [minor.cocircuit(row) for row in np.flatnonzero(left[minor.basis] == 0)]
 
 
 class RowPool:

@@ -74,9 +74,10 @@ class _Guard:
                 return False
         if self._failures < 2:
             return True
-        fewer = x.copy()
-        fewer[site] -= 1
-        return next(fragile_sets(block.copy(), fewer, self._failures, self._deadline), None) is None
+        # The placement is valid, so a cocircuit that falls short holds this site, and little else.
+        others = x.copy()
+        others[site] = 0
+        return next(fragile_sets(block.copy(), others, self._failures + 1 - x[site], self._deadline), None) is None
 
     def dropped(self, site: int) -> None:
         inside, place = self._block.locate(site)

@@ -47,15 +47,17 @@ class PartSearch:
     def begin(self, deadline: Deadline) -> None:
         """What can be done without a solver."""
         problem, sites = self.problem, self.problem.sites
+        if not self.finished and problem.failures and problem.blocks:
+            series = [row for block in problem.blocks for row in series_rows(block, problem.failures, deadline)]
+            self.pool.add(series)
+            self._raise_bound(problem.plain_bound(series))
         if not self.finished:
             self._offer(prune(problem, self.x, np.argsort(-sites.cost, kind="stable"), deadline))
-        for block in problem.blocks if problem.failures and not self.finished else ():
-            self.pool.add(series_rows(block, problem.failures, deadline))
         if not self.finished and problem.failures == 0 and len(problem.blocks) > 1:
             first, second = sorted(problem.blocks, key=lambda block: -block.rank)[:2]
             chosen, rows = span_both(first, second, len(sites), deadline)
             self.pool.add(rows)
-            self._raise_bound(sum(demand * sites.cost[row].min() for row, demand in rows))
+            self._raise_bound(problem.plain_bound(rows))
             self._repair(chosen.astype(float), deadline)
 
     def cut(self, deadline: Deadline) -> None:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -36,25 +39,59 @@ def overlapping(values: Values, radii: NDArray[np.float64], longest: float = np.
     return groups(labels[places], count)
 
 
-def clusters(values: Values, radii: NDArray[np.float64], noise: float, deadline: Deadline) -> list[Indices]:
-    """Groups of eigenvalues that may each be one eigenvalue, for a matrix of norm about 1.
+@dataclass(frozen=True, eq=False)
+class Cluster:
+    """Computed eigenvalues of a matrix of norm about 1, with their error radii and their strongly connected blocks."""
 
-    First-order radii overstate the reach of a defective eigenvalue and take in its neighbours, so a group that fails
-    `_may_be_one` is split at its widest gaps.
-    """
-    found = []
-    pending = [(group, np.inf) for group in overlapping(values, RESOLUTION * radii)]
-    while pending:
-        deadline.check()
-        group, longest = pending.pop()
-        if len(group) == 1 or _may_be_one(values[group], noise):
-            found.append(group)
-        else:
-            longest = 0.7 * min(longest, 2 * np.abs(values[group] - values[group].mean()).max())
-            pending += [
-                (group[part], longest) for part in overlapping(values[group], RESOLUTION * radii[group], longest)
-            ]
-    return found
+    values: Values
+    radii: NDArray[np.float64]
+    blocks: Indices
+    noise: float
+
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def centre(self) -> complex:
+        mean = complex(self.values.mean())
+        return complex(mean.real) if self.values.imag.min() <= 0 <= self.values.imag.max() else mean
+
+    @cached_property
+    def spread(self) -> float:
+        return float(np.abs(self.values - self.centre).max())
+
+    @property
+    def radius(self) -> float:
+        """The error of the centre, which is far better conditioned than the members."""
+        return float(self.radii[0] if self.size == 1 else min(self.radii.max(), 100 * self.noise))
+
+    def split(self, deadline: Deadline, longest: float = np.inf) -> list[Cluster]:
+        """Groups that may each be one eigenvalue, joined by no link above `longest`.
+
+        First-order radii overstate the reach of a defective eigenvalue and take in its neighbours, so a group that
+        fails `_may_be_one` is split at its widest gaps.
+        """
+        found, pending = [], [(self, longest)]
+        while pending:
+            deadline.check()
+            whole, longest = pending.pop()
+            for group in overlapping(whole.values, RESOLUTION * whole.radii, longest):
+                part = Cluster(whole.values[group], whole.radii[group], whole.blocks[group], self.noise)
+                if part.size == 1 or _may_be_one(part.values, self.noise):
+                    found.append(part)
+                else:
+                    pending.append((part, 0.7 * min(longest, 2 * part.spread)))
+        return found
+
+    def broken_up(self, deadline: Deadline) -> list[Cluster]:
+        """Two or more parts of a cluster that has turned out not to be one eigenvalue; none if its values are equal."""
+        longest = 2 * self.spread
+        while (self.values != self.values[0]).any():
+            longest *= 0.7
+            if len(parts := self.split(deadline, longest)) > 1:
+                return parts
+        return []
 
 
 def _may_be_one(values: Values, noise: float) -> bool:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 
 from robustmcp.incidence import Indices, components, groups
-from robustmcp.spectrum.spaces import Unresolved
+from robustmcp.spectrum.spaces import SingularMass
 
 Floats = NDArray[np.float64]
 
@@ -152,7 +152,7 @@ def _divide(matrix: Floats, noise: Floats, mass: Floats, computed: bool) -> tupl
         except np.linalg.LinAlgError:
             inverse = np.full_like(mass, np.nan)
         if not np.einsum("ij,ji->i", np.abs(inverse), np.abs(mass)).max() < 1e12:
-            raise Unresolved("E is singular or nearly so")
+            raise SingularMass("E is singular to working precision")
     quotient = matrix @ inverse
     level = COMPUTED_NOISE if computed else 4 * EPSILON
     top = np.abs(quotient).max() or 1.0

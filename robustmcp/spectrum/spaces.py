@@ -21,6 +21,10 @@ class Unresolved(Exception):
     """Floating point cannot resolve the eigenproblem. The message says why, as a clause."""
 
 
+class SingularMass(Unresolved):
+    """E cannot be told from a singular matrix."""
+
+
 @dataclass(frozen=True, eq=False)
 class Eigenspace:
     """The left eigenspace of one eigenvalue. Of a conjugate pair only the upper one is kept.

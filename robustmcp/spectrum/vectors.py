@@ -8,7 +8,6 @@ singular value decomposition.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,9 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from robustmcp.deadline import Deadline
-from robustmcp.incidence import Indices
+from robustmcp.incidence import groups
 from robustmcp.region import format_eigenvalue
-from robustmcp.spectrum.clusters import RESOLUTION, Values, clusters
+from robustmcp.spectrum.clusters import RESOLUTION, Cluster, Values
 from robustmcp.spectrum.noise import EPSILON, Floats, Part
 from robustmcp.spectrum.spaces import Eigenspace, Unresolved
 
@@ -36,15 +35,6 @@ _NEEDED_WORK = 4e9
 _SAMPLES = 3
 
 
-@dataclass(frozen=True, eq=False)
-class _Cluster:
-    centre: complex
-    radius: float
-    spread: float
-    size: int
-    states: Indices
-
-
 def eigenspaces(part: Part, size: int, deadline: Deadline) -> Iterator[Eigenspace]:
     """The eigenspaces of the real and the upper eigenvalues, in a system of `size` states."""
     if len(part.states) == 1:
@@ -53,17 +43,19 @@ def eigenspaces(part: Part, size: int, deadline: Deadline) -> Iterator[Eigenspac
         return
     whole = _decompose(part.matrix)
     level = part.noise.max() + 10 * EPSILON * np.linalg.norm(part.matrix) / np.sqrt(len(part.states))
-    found, rows = _cluster(part, whole, level, deadline)
-    quick = _quick_spaces(part, whole, found, rows, level, deadline)
+    found = _eigenvalues(part, whole, level).split(deadline)
+    quick = _quick_spaces(part, whole, found, level, deadline)
     work = len(part.states) ** 3
     blunt = [k for k, space in quick.items() if found[k].size == 1 and _blunt(*space)]
     if len(blunt) > _SAMPLES and (_SAMPLES * work < _SPARE_WORK or any(_blurred(quick[k]) for k in blunt)):
         _sharpen(part, [found[k] for k in blunt], [quick[k] for k in blunt], level, deadline)
     spare, needed = _SPARE_WORK / 4, _NEEDED_WORK + 3 * work
-    for k, cluster in enumerate(found):
+    pending = [(cluster, quick.get(k)) for k, cluster in enumerate(found)]
+    while pending:
+        cluster, space = pending.pop()
         if cluster.centre.imag < 0:
             continue
-        space, work = quick.get(k), len(cluster.states) ** 3
+        work = len(part.drivers(cluster.blocks)) ** 3
         if space is None or _blurred(space):
             again = (needed := needed - work) > 0
         else:
@@ -73,10 +65,13 @@ def eigenspaces(part: Part, size: int, deadline: Deadline) -> Iterator[Eigenspac
             slow = _slow_space(part, cluster)
             if space is None or (slow is not None and slow[1].max() < space[1].max()):
                 space = slow
-        if space is None or _blurred(space):
+        if space is not None and not _blurred(space):
+            yield _in_user_units(part, cluster, size, *space)
+        elif again and (pieces := cluster.broken_up(deadline)):
+            pending += [(piece, None) for piece in pieces]
+        else:
             name = format_eigenvalue(cluster.centre * part.unit)
             raise Unresolved(f"the eigenvectors at {name} are too ill-conditioned to resolve")
-        yield _in_user_units(part, cluster, size, *space)
 
 
 def _decompose(matrix: Floats) -> tuple[Values, Array, Array]:
@@ -91,10 +86,8 @@ def _decompose(matrix: Floats) -> tuple[Values, Array, Array]:
     return values, np.conjugate(left, out=left).T, right.T
 
 
-def _cluster(
-    part: Part, whole: tuple[Values, Array, Array], level: float, deadline: Deadline
-) -> tuple[list[_Cluster], list[Indices]]:
-    """The clusters, from each strongly connected block's own eigenvalues, and the rows of `whole` nearest to each."""
+def _eigenvalues(part: Part, whole: tuple[Values, Array, Array], level: float) -> Cluster:
+    """All the eigenvalues, each from its own strongly connected block, so that the others do not disturb it."""
     pieces = []
     for number, block in enumerate(part.blocks):
         if len(block) == 1:
@@ -106,34 +99,17 @@ def _cluster(
         noise = part.noise[cells].max() + 10 * EPSILON * np.linalg.norm(matrix) / np.sqrt(len(block))
         radii = noise / np.maximum(np.abs(np.einsum("ij,ij->i", left, right)), EPSILON)
         pieces.append((values, radii, [number] * len(block)))
-    values, radii, owners = (np.concatenate(each) for each in zip(*pieces, strict=True))
-    members = clusters(values, radii, level, deadline)
-    found = []
-    for group in members:
-        own = values[group]
-        centre = complex(own.mean().real if own.imag.min() <= 0 <= own.imag.max() else own.mean())
-        # The mean of a cluster is far better conditioned than its members.
-        radius = radii[group].max() if len(group) == 1 else min(radii[group].max(), 100 * level)
-        spread = np.abs(own - centre).max()
-        found.append(_Cluster(centre, radius, spread, len(group), part.drivers(np.unique(owners[group]))))
-    if len(part.blocks) == 1:
-        return found, members
-    labels = np.empty(len(values), np.intp)
-    for k, group in enumerate(members):
-        labels[group] = k
-    nearest = labels[[np.argmin(np.abs(values - value)) for value in whole[0]]]
-    return found, [np.flatnonzero(nearest == k) for k in range(len(found))]
+    values, radii, blocks = (np.concatenate(each) for each in zip(*pieces, strict=True))
+    return Cluster(values, radii, blocks, level)
 
 
 def _quick_spaces(
-    part: Part,
-    whole: tuple[Values, Array, Array],
-    found: list[_Cluster],
-    rows: list[Indices],
-    level: float,
-    deadline: Deadline,
+    part: Part, whole: tuple[Values, Array, Array], found: list[Cluster], level: float, deadline: Deadline
 ) -> dict[int, tuple[Array, Floats]]:
     """Vectors and errors, from the one decomposition, for each cluster that has a full set of eigenvectors."""
+    known = np.concatenate([cluster.values for cluster in found])
+    labels = np.repeat(np.arange(len(found)), [cluster.size for cluster in found])
+    rows = groups(labels[[np.argmin(np.abs(known - value)) for value in whole[0]]], len(found))
     values, left, right = whole
     with np.errstate(all="ignore"):
         weights = _squares(right) / _squares(np.einsum("ij,ij->i", left, right))[:, None]
@@ -166,13 +142,13 @@ def _quick_spaces(
         variances = np.nan_to_num(pushes @ sizes, copy=False, nan=np.inf, posinf=np.inf)
     spaces = {}
     for k, start, end in zip(usable, bounds, bounds[1:], strict=False):
-        states = found[k].states
+        states = part.drivers(found[k].blocks)
         spaces[k] = vectors[start:end][:, states], np.sqrt(variances[start:end].sum(axis=0)[states])
     return spaces
 
 
 def _sharpen(
-    part: Part, simple: list[_Cluster], spaces: list[tuple[Array, Floats]], level: float, deadline: Deadline
+    part: Part, simple: list[Cluster], spaces: list[tuple[Array, Floats]], level: float, deadline: Deadline
 ) -> None:
     """Lower the errors of simple eigenvectors, in place, to what actual noise does to them.
 
@@ -180,23 +156,24 @@ def _sharpen(
     """
     rng = np.random.default_rng(0)
     noise = np.maximum(part.noise, 10 * EPSILON * np.abs(part.matrix))
-    squares = [np.zeros(len(cluster.states)) for cluster in simple]
+    squares = [np.zeros(len(error)) for _, error in spaces]
     for _ in range(_SAMPLES):
         deadline.check()
         values, left, _ = _decompose(part.matrix + noise * rng.standard_normal(noise.shape))
         for cluster, (vectors, _), total in zip(simple, spaces, squares, strict=True):
-            moved = left[np.argmin(np.abs(values - cluster.centre)), cluster.states]
+            moved = left[np.argmin(np.abs(values - cluster.centre)), part.drivers(cluster.blocks)]
             with np.errstate(all="ignore"):
                 total += _squares(moved * (np.vdot(vectors, vectors) / np.vdot(vectors, moved)) - vectors[0])
     for (_, error), total in zip(spaces, squares, strict=True):
         np.fmin(error, _RESIDUAL_WEIGHT * np.sqrt(total / _SAMPLES) + level, out=error)
 
 
-def _slow_space(part: Part, cluster: _Cluster) -> tuple[Array, Floats] | None:
+def _slow_space(part: Part, cluster: Cluster) -> tuple[Array, Floats] | None:
     """The left null space of A − λ on the states that drive the cluster, or None if it has none."""
-    cells = np.ix_(cluster.states, cluster.states)
+    states = part.drivers(cluster.blocks)
+    cells = np.ix_(states, states)
     centre = cluster.centre if cluster.centre.imag else cluster.centre.real
-    shifted, noise = part.matrix[cells] - centre * np.eye(len(cluster.states)), part.noise[cells]
+    shifted, noise = part.matrix[cells] - centre * np.eye(len(states)), part.noise[cells]
     try:
         left, sigmas, right = np.linalg.svd(shifted)
     except np.linalg.LinAlgError:
@@ -224,9 +201,9 @@ def _blunt(vectors: Array, error: Floats) -> bool:
     return bool(hidden.max(initial=0) > _SHARP)
 
 
-def _in_user_units(part: Part, cluster: _Cluster, size: int, vectors: Array, error: Floats) -> Eigenspace:
-    scales = part.scales[cluster.states]
-    scales = scales / scales.min()
+def _in_user_units(part: Part, cluster: Cluster, size: int, vectors: Array, error: Floats) -> Eigenspace:
+    states = part.drivers(cluster.blocks)
+    scales = part.scales[states] / part.scales[states].min()
     vectors, error = vectors / scales, (error + 100 * EPSILON) / scales
     if cluster.centre.imag == 0:
         vectors = vectors.real
@@ -243,7 +220,7 @@ def _in_user_units(part: Part, cluster: _Cluster, size: int, vectors: Array, err
     centre = cluster.centre
     if abs(centre.real) <= min(cluster.radius, 1e-13):
         centre = complex(0, centre.imag)
-    return Eigenspace(centre * part.unit, radius, size, part.states[cluster.states], basis, error)
+    return Eigenspace(centre * part.unit, radius, size, part.states[states], basis, error)
 
 
 def _orthonormal(vectors: Array, real: bool) -> Array:

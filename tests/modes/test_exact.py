@@ -55,6 +55,26 @@ def test_a_large_modal_form():
     assert (design.objective, design.multiplicity, design.inputs) == (1600, 2, 3)
 
 
+def test_a_mass_matrix_that_is_singular_but_for_round_off_is_refused():
+    factor = np.random.default_rng(0).standard_normal((4, 3))
+    with pytest.raises(rm.InputError, match="E is singular to working precision"):
+        rm.place_actuators(np.diag([1, 2, 3, 4]), E=factor @ factor.T)
+
+
+def test_a_thin_eigenspace_needs_no_square_array():
+    n = 20_000
+    star = sparse.csr_array((np.ones(n - 1), (np.arange(1, n), np.zeros(n - 1, int))), shape=(n, n))
+    assert rm.place_actuators(star, no_margin=True).objective == n - 1
+
+
+def test_an_eigenspace_beyond_the_limit_is_refused():
+    n = 50_000
+    zigzag = sparse.csr_array((np.ones(n - 1), (np.arange(1, n), np.arange(n - 1) // 2)), shape=(n, n))
+    zigzag += sparse.csr_array((np.ones(n - 2), (np.arange(1, n - 1), np.arange(1, n - 1) // 2)), shape=(n, n)) * 2
+    with pytest.raises(rm.SizeLimitError, match="--structural"):
+        rm.place_actuators(zigzag)
+
+
 def test_marginal_modes_count_as_unstable():
     A = [[0, 1, 0, 0], [-1, 0, 0, 0], [0, 0, -1, 0], [0, 0, 0, -1e-30]]
     assert rm.place_actuators(A, modes="unstable").objective == 1
