@@ -21,7 +21,7 @@ from robustmcp.io.labels import printable
 from robustmcp.settings import Settings
 from robustmcp.study.plan import Facts, Job, Outcome
 
-_LIBRARIES = ("numpy", "scipy", "networkx", "python-flint", "numba", "pyomo", "highspy", "ortools")
+_LIBRARIES = ("numpy", "scipy", "python-flint", "numba", "pyomo", "highspy", "ortools")
 
 
 def answers(job: Job) -> Iterator[Facts | Outcome | None]:

@@ -1,4 +1,5 @@
 import itertools
+from collections import Counter
 
 import flint
 import numpy as np
@@ -100,3 +101,12 @@ def test_a_file_takes_the_options_of_solve(inline, tmp_path):
     A = np.hstack([[[0], [1], [1], [1], [1]], np.vstack([np.zeros(4, int), -np.eye(4, dtype=int)])])
     for row, matrix in zip(table(tmp_path / "out"), (A, A.T), strict=True):
         assert row["states"] in [" ".join(map(str, np.flatnonzero(x))) for x in optimal_placements(matrix, 0)[1]]
+
+
+def test_trees_are_uniform_and_hubs_grow_by_their_degree():
+    rng = np.random.default_rng(0)
+    trees = Counter(frozenset(map(frozenset, GRAPHS["tree"](4, rng)[1])) for _ in range(3200))
+    assert len(trees) == 4**2  # Cayley's formula
+    assert all(150 < count < 250 for count in trees.values())
+    degrees = np.bincount(np.ravel(GRAPHS["scale-free"](4000, rng, 2)[1]))
+    assert np.mean(degrees == 2) == pytest.approx(2 / (2 + 2), abs=0.03)  # 2 / (links + 2) in the limit

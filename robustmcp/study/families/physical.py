@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
 from robustmcp.matrix import Matrix, as_matrix
-from robustmcp.study.families.networks import grid, small_world
+from robustmcp.study.families.networks import Graph, grid, small_world
 
 Floats = NDArray[np.float64]
 
@@ -29,7 +28,7 @@ def heat_plate(size: int, disorder: float, rng: np.random.Generator) -> Matrix:
 
 def power_grid(size: int, disorder: float, rng: np.random.Generator) -> Matrix:
     """The linear swing equations ``M θ'' + D θ' + L θ = 0`` on a small world, with one tie to an infinite bus."""
-    L = _laplacian(small_world(size // 2, int(rng.integers(2**32)), 2, 0.1), disorder, rng)
+    L = _laplacian(small_world(size // 2, rng, 2, 0.1), disorder, rng)
     L[0, 0] += 1
     return _second_order(_scatter(len(L), disorder, rng), 0.1 * _scatter(len(L), disorder, rng), L)
 
@@ -38,9 +37,11 @@ def _scatter(count: int, disorder: float, rng: np.random.Generator) -> Floats:
     return rng.uniform(1 - disorder, 1 + disorder, count)
 
 
-def _laplacian(graph: nx.Graph, disorder: float, rng: np.random.Generator) -> Floats:
-    W = np.triu(nx.to_numpy_array(graph))
-    W[W != 0] = _scatter(int(np.count_nonzero(W)), disorder, rng)
+def _laplacian(graph: Graph, disorder: float, rng: np.random.Generator) -> Floats:
+    n, edges = graph
+    W = np.zeros((n, n))
+    for (i, j), weight in zip(edges, _scatter(len(edges), disorder, rng), strict=True):
+        W[i, j] = weight
     return np.diag((W + W.T).sum(axis=1)) - W - W.T
 
 
