@@ -72,11 +72,19 @@ def as_matrix(data: Any, name: str) -> Matrix:
         if entries.format in ("csr", "csc"):  # tocoo() refuses big-endian data
             entries = type(entries)((_native(entries.data), entries.indices, entries.indptr), shape=entries.shape)
         entries = entries.tocoo()
-        return _from_entries(entries.shape, entries.row, entries.col, entries.data, name)
+        floats, exact = _checked(entries.row, entries.col, entries.data, name)
+        terms = np.array([exact.get(k, value) for k, value in enumerate(floats.tolist())], object) if exact else floats
+        return summed_entries(entries.shape, entries.row, entries.col, terms)
     array = _dense(data, name)
-    # np.nonzero returns strided views, which would end up in the sparse array and which scipy's graph routines refuse.
-    rows, columns = (np.ascontiguousarray(places) for places in np.nonzero(array != 0))
-    return _from_entries(array.shape, rows, columns, _native(array[rows, columns]), name)
+    filled = array != 0
+    counts = np.count_nonzero(filled, axis=1)
+    rows = np.repeat(np.arange(len(array), dtype=np.int32), counts)
+    columns = np.broadcast_to(np.arange(array.shape[1], dtype=np.int32), array.shape)[filled]
+    floats, exact = _checked(rows, columns, _native(array[filled]), name)
+    starts = np.append(0, np.cumsum(counts)).astype(sparse.get_index_dtype(maxval=len(floats)))
+    values = sparse.csr_array((floats, columns, starts), shape=array.shape)
+    values.eliminate_zeros()
+    return Matrix(values, {(int(rows[k]), int(columns[k])): q for k, q in exact.items()})
 
 
 def summed_entries(shape: tuple[int, int], rows: NDArray[Any], columns: NDArray[Any], values: NDArray[Any]) -> Matrix:
@@ -144,7 +152,9 @@ def _dense(data: Any, name: str) -> NDArray[Any]:
     return array if array.ndim == 2 else array.reshape(-1, 1)
 
 
-def _from_entries(shape: tuple[int, ...], rows: Any, columns: Any, data: NDArray[Any], name: str) -> Matrix:
+def _checked(rows: Any, columns: Any, data: NDArray[Any], name: str) -> tuple[NDArray[np.float64], dict[int, Fraction]]:
+    """The entries as finite floats, and by position the exact values that those do not spell."""
+
     def refuse(k: int, cause: str) -> InputError:
         return InputError(f"{name}[{rows[k]}, {columns[k]}] is {data[k]}: {cause}.")
 
@@ -169,15 +179,9 @@ def _from_entries(shape: tuple[int, ...], rows: Any, columns: Any, data: NDArray
     elif data.dtype.kind == "f" and data.dtype.itemsize < 8:
         floats = data.astype(str).astype(np.float64)  # float32(0.1) spells 0.1, not 0.10000000149
     else:
-        floats = data.astype(np.float64)
+        floats = data.astype(np.float64, copy=False)
         if data.dtype.kind in "iu":
             exact = {int(k): Fraction(int(data[k])) for k in np.flatnonzero(np.abs(floats) >= _EXACT_INTEGERS)}
     if not np.isfinite(floats).all():
         raise refuse(int(np.argmin(np.isfinite(floats))), "entries must be finite")
-    values = sparse.csr_array((floats, (rows, columns)), shape=shape)
-    values.sum_duplicates()
-    if values.nnz < len(floats):
-        terms = np.array([exact.get(k, value) for k, value in enumerate(floats.tolist())], object) if exact else floats
-        return summed_entries((shape[0], shape[1]), rows, columns, terms)
-    values.eliminate_zeros()
-    return Matrix(values, {(int(rows[k]), int(columns[k])): q for k, q in exact.items() if q != spelled(floats[k])})
+    return floats, {k: q for k, q in exact.items() if q != spelled(floats[k])}

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +14,11 @@ from scipy import sparse
 
 from robustmcp.algebra.cocircuits import fragile_sets
 from robustmcp.algebra.tableau import Tableau
-from robustmcp.cover import CoverProblem
 from robustmcp.deadline import Deadline
 from robustmcp.incidence import Indices, incidence_of, members
+
+if TYPE_CHECKING:
+    from robustmcp.cover import CoverProblem
 
 Counts = NDArray[np.int64]
 Row = tuple[Indices, int]
@@ -184,5 +187,7 @@ class RowPool:
 
     def cover(self, sites: Sites) -> CoverProblem:
         """The cover problem for the actuators beyond the sites' lower limits."""
+        from robustmcp.cover import CoverProblem
+
         matrix, demand = self.arrays()
         return CoverProblem(matrix, np.maximum(demand - matrix @ sites.lower, 0), sites.cost, sites.upper - sites.lower)

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from robustmcp.cover import solve_problem
 from robustmcp.deadline import Deadline
 from robustmcp.placement.flats import Point, broken_flats, deep_flats, series_rows
 from robustmcp.placement.intersection import span_both
@@ -87,6 +86,8 @@ class PartSearch:
 
     def branch(self, deadline: Deadline) -> None:
         """Solve the cover of the rows so far, and add rows that its solution breaks."""
+        from robustmcp.cover import solve_problem
+
         sites = self.problem.sites
         fixed = sites.price(sites.lower)
         result = solve_problem(

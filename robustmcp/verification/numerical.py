@@ -42,7 +42,9 @@ def is_certified(plant: Plant, guess: Spectrum, B: Matrix, failures: int, deadli
     paired = np.flatnonzero(values.imag)
     if len(values) + len(paired) != plant.n:
         return False
-    vectors = guess.vectors.toarray()
+    vectors = np.zeros((len(values), plant.n), complex)
+    for vector, space in zip(vectors, guess.simple, strict=True):
+        vector[space.states] = space.basis[0]
     rows = np.vstack([vectors.real, vectors[paired].imag])
 
     def joined(stacked: np.ndarray) -> np.ndarray:
@@ -71,9 +73,11 @@ def is_certified(plant: Plant, guess: Spectrum, B: Matrix, failures: int, deadli
     drifts = residuals[twice] * lengths
     if not (gaps.min(axis=1) > 4 * drifts[: len(values)]).all() or not ((1 / gaps) @ drifts < 0.25).all():
         return False
-    couplings = np.abs(vectors @ B.values)
+    actuated = np.flatnonzero(np.diff(B.values.indptr))
+    vectors, entries = vectors[:, actuated], B.values[actuated]
+    couplings = np.abs(vectors @ entries)
     errors = 4 * residuals[:, None] * ((lengths / gaps) @ couplings[twice])
-    errors += plant.n * EPSILON * (np.abs(vectors) @ abs(B.values))
+    errors += plant.n * EPSILON * (np.abs(vectors) @ abs(entries))
     needed = [plant.region.touches(value, 2 * drift) for value, drift in zip(values, drifts, strict=False)]
     return bool(((couplings > errors).sum(axis=1)[needed] > failures).all())
 
