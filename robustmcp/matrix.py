@@ -179,7 +179,7 @@ def _checked(rows: Any, columns: Any, data: NDArray[Any], name: str) -> tuple[ND
     elif data.dtype.kind == "f" and data.dtype.itemsize < 8:
         floats = data.astype(str).astype(np.float64)  # float32(0.1) spells 0.1, not 0.10000000149
     else:
-        floats = data.astype(np.float64, copy=False)
+        floats = np.ascontiguousarray(data, np.float64)
         if data.dtype.kind in "iu":
             exact = {int(k): Fraction(int(data[k])) for k in np.flatnonzero(np.abs(floats) >= _EXACT_INTEGERS)}
     if not np.isfinite(floats).all():

@@ -33,7 +33,7 @@ def warm_up(methods: Collection[str], threads: int) -> None:
 @functools.cache
 def _load_algebra() -> None:
     """A call that claims this much work makes every later one take the compiled form."""
-    kernels.exchange(jit.INTERPRETED_WORK, np.ones((1, 1), np.int64), 0, 0, 1, 2**61 - 1, 2**124 // (2**61 - 1))
+    kernels.exchange(jit.INTERPRETED_WORK, np.ones((1, 1), np.int64), 0, 0, 1, 2**62 - 57, 2**124 // (2**62 - 57))
 
 
 @functools.cache
