@@ -25,7 +25,8 @@ class Stalling:
     def write(self, data):
         self.writer.write(data[: len(data) // 2])
         print("stalled", flush=True)
-        time.sleep(600)
+        for _ in range(6000):  # one long sleep would miss a signal that comes just before it
+            time.sleep(0.1)
 
 def counted(journal, record):
     if len(appended) == 30:

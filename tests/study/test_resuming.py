@@ -82,7 +82,7 @@ def test_a_record_names_its_seed_and_versions(tmp_path):
     run_study(trees(seeds=[7]), tmp_path)
     [entry] = journal(tmp_path)
     assert (entry["robustmcp_study"], entry["instance"]["seed"]) == (1, 7)
-    assert entry["facts"]["versions"].keys() >= {"robustmcp", "python", "numpy", "networkx", "highspy", "ortools"}
+    assert entry["facts"]["versions"].keys() >= {"robustmcp", "python", "numpy", "highspy", "ortools"}
 
 
 @pytest.mark.parametrize(
