@@ -14,7 +14,7 @@ from robustmcp.pipeline.assembly import no_design, verified_design
 from robustmcp.pipeline.request import Request
 from robustmcp.results import Design
 from robustmcp.status import Status
-from robustmcp.verification.check import check
+from robustmcp.verification.check import FLOAT_ONLY, check
 
 
 def design(request: Request, model_path: str | None = None) -> Design:
@@ -41,7 +41,8 @@ def _within_limit(request: Request, model_path: str | None) -> Design:
             final.interrupt()
         cause = "It was interrupted" if final.interrupted else "The time limit came"
         step = "the modes were analysed" if analysis is None else "a design was verified"
-        result = no_design(request, analysis, Status.UNKNOWN, f"{cause} before {step}.", -math.inf)
+        advice = "" if final.interrupted else " Raise it, or use --structural for a lower bound."
+        result = no_design(request, analysis, Status.UNKNOWN, f"{cause} before {step}.{advice}", -math.inf)
     result = replace(result, seconds=final.elapsed())
     if final.interrupted:
         raise Interrupted(result)
@@ -59,7 +60,8 @@ def _attempt(analysis: Analysis, model_path: str | None) -> Design | Analysis:
     values = stages.choose_values(analysis, merged.pattern)
     B = analysis.input_matrix(merged.pattern, values.values)
     request.tell("verify", request.sites.price(merged.pattern.x), merged.bound)
-    failure, _ = check(analysis.plant, B, request.failures, analysis.last_chance())
+    failure, method = check(analysis.plant, B, request.failures, analysis.last_chance())
     if failure is not None:
         return analysis.again(failure, merged.pattern)
-    return verified_design(analysis, cover, merged, B, values.ceiling)
+    result = verified_design(analysis, cover, merged, B, values.ceiling)
+    return replace(result, warnings=[*result.warnings, FLOAT_ONLY]) if method == "float" else result

@@ -5,12 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from robustmcp.errors import InputError
-from robustmcp.matrix import Matrix
+from robustmcp.matrix import Matrix, as_matrix
 
 
 @dataclass(frozen=True, eq=False)
 class System:
     """``E x' = A x + B u``, ``y = C x``, with what is known of where it came from.
+
+    The matrices may be given in any form. Each is kept as a `Matrix`, whose ``toarray()`` is a numpy array.
 
     Attributes
     ----------
@@ -43,6 +45,9 @@ class System:
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        for name in "AEBC":
+            if name == "A" or getattr(self, name) is not None:
+                object.__setattr__(self, name, as_matrix(getattr(self, name), name))
         rows, columns = self.A.shape
         if rows == 0 or columns == 0:
             raise InputError("A is empty: it needs at least one state.")

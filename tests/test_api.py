@@ -21,7 +21,15 @@ NAMES = list("abcde")
 
 @pytest.mark.parametrize(
     "form",
-    [np.ndarray.tolist, sparse.csr_array, sparse.coo_matrix, sparse.lil_array, pd.DataFrame, lambda A: A.astype(">i2")],
+    [
+        np.ndarray.tolist,
+        sparse.csr_array,
+        sparse.coo_matrix,
+        sparse.lil_array,
+        pd.DataFrame,
+        rm.System,
+        lambda A: A.astype(">i2"),
+    ],
 )
 def test_matrices_in_any_form(form):
     assert rm.place_actuators(form(FIVE), 1).objective == 6
@@ -126,6 +134,10 @@ def test_an_infeasible_problem_says_why(options, message):
     assert message in design.message
     assert message in str(design)
     assert json.loads(json.dumps(design.to_dict(), allow_nan=False))["lower_bound"] is None
+
+
+def test_inputs_to_spare_stay_dedicated():
+    assert np.array_equal(rm.place_actuators(FIVE, inputs=4).B, np.eye(5)[:, 1:4])
 
 
 def test_the_report_says_why():

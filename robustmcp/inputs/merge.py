@@ -39,6 +39,8 @@ def fewest_inputs(task: Task, floor: Floor | None, x: Counts, deadline: Deadline
     """The fewest inputs of any placement at the price of x, or the first pattern with at most `enough`."""
     least = least_inputs(task)
     best, bound = Pattern.dedicated(x), float(least)
+    if best.count <= enough:
+        return Merged(best, bound)
     with until_stopped(deadline):
         for pattern in colourings(task.requirements, x, task.failures, task.settings.seed, deadline):
             best = min(best, pattern, key=lambda each: each.count)

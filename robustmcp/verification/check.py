@@ -14,12 +14,14 @@ from robustmcp.verification.modal import exact_failure
 from robustmcp.verification.numerical import is_certified, roundoff_failure
 
 _QUICK_EXACT = 1e8
+FLOAT_ONLY = "The check rests on floating-point error estimates alone: the system is too large for a stricter one."
 
 
 def check(plant: Plant, B: Matrix, failures: int, deadline: Deadline) -> tuple[Failure | None, str]:
     """A failure that the plant does not survive, or None; and the name of the argument that decided.
 
-    The plant's spectrum, if it has one, is enough to reject B but not to accept it.
+    The plant's spectrum, if it has one, is enough to reject B. It accepts B only as a last resort, and the name is then
+    ``float``.
     """
     if plant.spectrum is not None:
         if failure := roundoff_failure(plant.spectrum.within(plant.region), B, failures, deadline):

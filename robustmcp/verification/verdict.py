@@ -13,7 +13,7 @@ from robustmcp.results import Verdict
 from robustmcp.spectrum.margin import assessed_margin, margin_of
 from robustmcp.spectrum.spaces import Spectrum, Unresolved
 from robustmcp.system import System
-from robustmcp.verification.check import check
+from robustmcp.verification.check import FLOAT_ONLY, check
 
 _GRACE = 0.6
 
@@ -38,6 +38,8 @@ def verdict_on(
     modes = "all" if region is Region.ALL else "unstable"
     warnings = [*system.warnings, *plant.warnings]
     verdict = Verdict(failure is None, failures, sensors, modes, plant.arithmetic, method, warnings=warnings)
+    if failure is None and method == "float":
+        warnings.append(FLOAT_ONLY)
     if failure is not None:
         eigenvalue = failure.eigenvalue
         if eigenvalue is None:

@@ -89,3 +89,12 @@ def test_a_wrong_analysis_never_gets_a_design_out(monkeypatch):
     monkeypatch.setattr(analysis, "exact_requirements", wrong)
     with pytest.raises(rm.SolverError, match="No design passed verification"):
         rm.place_actuators(FIVE, no_margin=True)
+
+
+def test_a_check_in_floating_point_alone_says_so():
+    ring = np.roll(np.eye(120), 1, axis=0)
+    consensus = np.pi * (ring + ring.T - 2 * np.eye(120))
+    design = rm.place_actuators(consensus, 1, modes="unstable")
+    verdict = rm.verify(consensus, design, 1, modes="unstable")
+    assert (design.objective, verdict.ok, verdict.method) == (2, True, "float")
+    assert "floating-point error estimates alone" in design.warnings[-1] == verdict.warnings[-1]
