@@ -157,9 +157,15 @@ def gaussian(n: int) -> Any:
 
 
 def dense(_: Path) -> None:
-    pairs = [(fresh(partial(gaussian, 2000), 1), timed(scipy.linalg.eig, gaussian(2000))[1]) for _ in range(3)]
-    (design, seconds, _), peer = sorted(pairs, key=lambda pair: pair[0][1] / pair[1])[1]
-    print(f"n = 2,000, s = 1: {outcome(design)} in {seconds:.1f} s; eig {peer:.1f} s; ratio {seconds / peer:.2f}")
+    runs = []
+    for _round in range(7):
+        design, seconds, _memory = fresh(partial(gaussian, 2000), 1)
+        peer = timed(scipy.linalg.eig, gaussian(2000))[1]
+        runs.append((seconds / peer, seconds, peer))
+    runs.sort()
+    ratio, seconds, peer = runs[len(runs) // 2]
+    print(f"n = 2,000, s = 1: {outcome(design)} in {seconds:.1f} s; eig {peer:.1f} s")
+    print(f"Ratio {ratio:.2f}, the median of {len(runs)}, from {runs[0][0]:.2f} to {runs[-1][0]:.2f}")
 
 
 def command_seconds(*words: str) -> float:
