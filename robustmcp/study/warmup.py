@@ -9,7 +9,7 @@ import numpy as np
 
 from robustmcp.algebra import jit, kernels
 from robustmcp.cover import solve_cover
-from robustmcp.cover.kernels import cache, runtime
+from robustmcp.cover.kernels import runtime
 from robustmcp.settings import Settings
 from robustmcp.study.catalogue import SOLVERS
 from robustmcp.study.families import Subject
@@ -22,9 +22,10 @@ _REHEARSAL_SECONDS = 600.0
 
 def warm_up(methods: Collection[str], threads: int) -> None:
     _load_algebra()
-    # Compiling takes longer than a small study does, so it is forced only where solvers are to be compared.
+    # Compiling takes longer than a small study does, so it comes first only where solvers are to be compared. In other
+    # studies it comes here, between instances, since a solve with a short limit can never wait for it.
     compared = "auto" in methods and sum(solver in methods for solver in SOLVERS) > 1
-    if compared or (cache.is_complete() and ("auto" in methods or "copies" in methods)):
+    if compared or (("auto" in methods or "copies" in methods) and runtime.is_worth_loading()):
         runtime.load()
     for method in methods:
         _rehearse(method, threads)

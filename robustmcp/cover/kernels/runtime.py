@@ -56,6 +56,11 @@ def is_loaded() -> bool:
     return bool(_compiled)
 
 
+def is_worth_loading() -> bool:
+    """Whether a caller with no clock running should `load`: the cache is complete, or solves have missed it enough."""
+    return cache.is_complete() or cache.add_debt(0.0) >= _WAIT_AFTER
+
+
 def load() -> None:
     """Load the compiled kernels, and compile here and now those that the cache lacks."""
     with _loading:
