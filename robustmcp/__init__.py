@@ -12,12 +12,12 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from robustmcp.api import frontier, place_actuators, place_sensors, verify
     from robustmcp.cover import CoverResult, cover_model, optimal_covers, solve_cover, solve_model
-    from robustmcp.errors import InputError, Interrupted, SizeLimitError, SolverError
     from robustmcp.io import read_system
-    from robustmcp.results import Design, Frontier, FrontierPoint, Progress, Reason, Verdict
-    from robustmcp.settings import Settings
-    from robustmcp.status import Status
-    from robustmcp.system import System
+    from robustmcp.model.errors import InputError, Interrupted, SizeLimitError, SolverError
+    from robustmcp.model.results import Design, Frontier, FrontierPoint, Progress, Reason, Verdict
+    from robustmcp.model.settings import Settings
+    from robustmcp.model.status import Status
+    from robustmcp.model.system import System
 
 __all__ = [
     "CoverResult",
@@ -48,12 +48,12 @@ __all__ = [
 _MODULES = {
     "api": ("frontier", "place_actuators", "place_sensors", "verify"),
     "cover": ("CoverResult", "cover_model", "optimal_covers", "solve_cover", "solve_model"),
-    "errors": ("InputError", "Interrupted", "SizeLimitError", "SolverError"),
+    "model.errors": ("InputError", "Interrupted", "SizeLimitError", "SolverError"),
     "io": ("read_system",),
-    "results": ("Design", "Frontier", "FrontierPoint", "Progress", "Reason", "Verdict"),
-    "settings": ("Settings",),
-    "status": ("Status",),
-    "system": ("System",),
+    "model.results": ("Design", "Frontier", "FrontierPoint", "Progress", "Reason", "Verdict"),
+    "model.settings": ("Settings",),
+    "model.status": ("Status",),
+    "model.system": ("System",),
 }
 
 

@@ -8,9 +8,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from robustmcp.design import design
-from robustmcp.errors import InputError
+from robustmcp.config import resolve_settings
 from robustmcp.interop import as_columns, as_system, candidate_labels, keys_of
+from robustmcp.model.errors import InputError
+from robustmcp.model.results import Design, Frontier, Progress, Verdict
+from robustmcp.model.settings import SOLVERS, Settings
+from robustmcp.model.system import System
+from robustmcp.pipeline.design import design
 from robustmcp.pipeline.request import (
     MAX_FAILURES,
     Request,
@@ -22,11 +26,8 @@ from robustmcp.pipeline.request import (
     sites_of,
     whole,
 )
-from robustmcp.plant import ARITHMETICS
-from robustmcp.results import Design, Frontier, Progress, Verdict
-from robustmcp.settings import SOLVERS, Settings, resolve_settings
-from robustmcp.spectrum.blas import blas_threads_for
-from robustmcp.system import System
+from robustmcp.runtime.blas import blas_threads_for
+from robustmcp.spectrum.plant import ARITHMETICS
 from robustmcp.verification.verdict import verdict_on
 
 FilePath = str | os.PathLike[str]

@@ -7,10 +7,10 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from robustmcp.errors import InputError
-from robustmcp.matrix import Matrix, as_matrix
-from robustmcp.network import apply_dynamics, network_matrix
-from robustmcp.system import System
+from robustmcp.model.errors import InputError
+from robustmcp.model.matrix import Matrix, as_matrix
+from robustmcp.model.network import apply_dynamics, network_matrix
+from robustmcp.model.system import System
 
 
 @dataclass(frozen=True, eq=False)

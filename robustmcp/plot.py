@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmcp.deadline import Deadline
-from robustmcp.errors import InputError
 from robustmcp.interop import as_system
 from robustmcp.io import atomic_path, check_output, printable
-from robustmcp.plant import prepare
-from robustmcp.region import Region, format_eigenvalue
-from robustmcp.report import counted
-from robustmcp.results import Design, Frontier
+from robustmcp.model.errors import InputError
+from robustmcp.model.phrases import counted
+from robustmcp.model.region import Region, format_eigenvalue
+from robustmcp.model.results import Design, Frontier
+from robustmcp.model.status import Status
+from robustmcp.model.system import System
+from robustmcp.runtime.deadline import Deadline
+from robustmcp.spectrum.plant import prepare
 from robustmcp.spectrum.spaces import Spectrum, Unresolved
-from robustmcp.status import Status
-from robustmcp.system import System
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -126,7 +126,7 @@ def _spectrum(system: System, sensors: bool) -> Spectrum | Unresolved:
     if system.n > _LARGEST_MAP:
         return Unresolved()
     deadline = Deadline(20)
-    return prepare(system, sensors, Region.ALL, "exact", deadline).measured(deadline)
+    return prepare(system, sensors, Region(), "exact", deadline).measured(deadline)
 
 
 def _draw_modes(axes: Axes, system: System, spectrum: Spectrum, copies: NDArray[Any], weakest: complex | None) -> None:

@@ -4,9 +4,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from robustmcp.errors import InputError
-from robustmcp.matrix import as_matrix, spelled
-from robustmcp.network import apply_dynamics, network_matrix
+from robustmcp.model.errors import InputError
+from robustmcp.model.matrix import as_matrix, spelled
+from robustmcp.model.network import apply_dynamics, network_matrix
 
 
 def exact(matrix):

@@ -3,9 +3,10 @@ from pathlib import Path
 
 import pytest
 
+from robustmcp.config import resolve_settings
 from robustmcp.cover import solve_cover
-from robustmcp.errors import InputError
-from robustmcp.settings import Settings, resolve_settings
+from robustmcp.model.errors import InputError
+from robustmcp.model.settings import Settings
 from tests.cover.problems import affine_lines
 
 DOCUMENTED = Path(__file__).parent.parent / "solvers.toml"

@@ -11,10 +11,11 @@ import numpy as np
 from robustmcp.authority.floor import Floor, with_margins
 from robustmcp.authority.measure import Floats, Gauge
 from robustmcp.authority.polish import polish
-from robustmcp.deadline import Deadline, until_stopped
-from robustmcp.placement.problem import Counts, Placement, meets
-from robustmcp.placement.solve import cheapest_placement
+from robustmcp.model.sites import Counts, meets
+from robustmcp.placement.controllable.solve import cheapest_placement
+from robustmcp.placement.pool import Placement
 from robustmcp.placement.task import Task
+from robustmcp.runtime.deadline import Deadline, until_stopped
 
 STEP = 1e-7
 """Authorities that differ by less than this share count as equal."""

@@ -13,12 +13,13 @@ import numpy as np
 from scipy import sparse
 
 from robustmcp.authority.measure import Gauge, Grip
-from robustmcp.deadline import Deadline, until_stopped
-from robustmcp.modes.floating import mode_of
-from robustmcp.placement.problem import Counts, Placement, RowPool, Sites, meets
+from robustmcp.model.sites import Counts, Sites, meets
+from robustmcp.model.status import Status
+from robustmcp.placement.pool import Placement, RowPool
 from robustmcp.placement.task import Task
+from robustmcp.runtime.deadline import Deadline, until_stopped
+from robustmcp.spectrum.floating.modes import mode_of
 from robustmcp.spectrum.spaces import Eigenspace
-from robustmcp.status import Status
 
 TOLERANCE = 1e-12
 """A floor is lowered by this share, so that a site whose authority is exactly the floor counts despite round-off."""

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmcp.deadline import Deadline
-from robustmcp.incidence import Indices
-from robustmcp.placement.problem import Counts
+from robustmcp.model.incidence import Indices
+from robustmcp.model.sites import Counts
+from robustmcp.runtime.deadline import Deadline
 from robustmcp.spectrum.margin import weakest_loss
 from robustmcp.spectrum.spaces import Eigenspace, Spectrum
 

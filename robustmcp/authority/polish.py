@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from robustmcp.authority.measure import Floats, Gauge, Grip
-from robustmcp.deadline import Deadline, until_stopped
-from robustmcp.incidence import Indices
-from robustmcp.placement.problem import Counts, Sites
+from robustmcp.model.incidence import Indices
+from robustmcp.model.sites import Counts, Sites
+from robustmcp.runtime.deadline import Deadline, until_stopped
 
 _PASSES = 8
 _TRIED = 3

@@ -15,11 +15,11 @@ from ortools.sat.python import cp_model
 
 from robustmcp.backends.program import Observer, Program, Solution, Vector
 from robustmcp.backends.watch import run_watched
-from robustmcp.deadline import Deadline, OutOfTime
-from robustmcp.errors import InputError
-from robustmcp.matrix import spelled
-from robustmcp.settings import Settings, unknown_name
-from robustmcp.status import Status
+from robustmcp.model.errors import InputError
+from robustmcp.model.matrix import spelled
+from robustmcp.model.settings import Settings, unknown_name
+from robustmcp.model.status import Status
+from robustmcp.runtime.deadline import Deadline, OutOfTime
 
 # CP-SAT reports objectives and bounds as floats, which are exact up to here.
 _LARGEST = 2**53

@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 from robustmcp.backends.program import Observer, Program, Solution, Trial, Vector
 from robustmcp.backends.silence import muted_printf
 from robustmcp.backends.watch import run_watched
-from robustmcp.deadline import Deadline
-from robustmcp.errors import InputError, SolverError
-from robustmcp.settings import Settings, unknown_name
-from robustmcp.status import Status
+from robustmcp.model.errors import InputError, SolverError
+from robustmcp.model.settings import Settings, unknown_name
+from robustmcp.model.status import Status
+from robustmcp.runtime.deadline import Deadline
 
 if TYPE_CHECKING:
     from scipy import sparse

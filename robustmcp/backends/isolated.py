@@ -12,13 +12,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from typing import IO, Any
 
-from robustmcp.backends.child import python_child
 from robustmcp.backends.program import Observer, Program, Solution, Trial, Vector
 from robustmcp.backends.watch import POLL_SECONDS, import_shielded
-from robustmcp.deadline import Deadline
-from robustmcp.errors import InputError, SolverError
-from robustmcp.settings import Settings
-from robustmcp.status import Status
+from robustmcp.model.errors import InputError, SolverError
+from robustmcp.model.settings import Settings
+from robustmcp.model.status import Status
+from robustmcp.runtime.child import python_child
+from robustmcp.runtime.deadline import Deadline
 
 _LARGE = 100_000  # non-zeros
 _START_CHILD_AFTER = 0.2

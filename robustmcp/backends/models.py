@@ -15,10 +15,10 @@ import numpy as np
 
 from robustmcp.backends.program import Observer, Program, Solution, Vector
 from robustmcp.backends.watch import import_shielded
-from robustmcp.deadline import Deadline, OutOfTime
-from robustmcp.errors import InputError
-from robustmcp.settings import Settings, unknown_name
-from robustmcp.status import Status
+from robustmcp.model.errors import InputError
+from robustmcp.model.settings import Settings, unknown_name
+from robustmcp.model.status import Status
+from robustmcp.runtime.deadline import Deadline, OutOfTime
 
 BACKENDS = ("highs", "cpsat")
 

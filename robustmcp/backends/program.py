@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmcp.status import Status
+from robustmcp.model.status import Status
 
 Vector = NDArray[np.float64]
 

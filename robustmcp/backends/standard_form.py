@@ -11,8 +11,8 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 from robustmcp.backends.program import Program, Vector
-from robustmcp.deadline import Deadline
-from robustmcp.errors import InputError
+from robustmcp.model.errors import InputError
+from robustmcp.runtime.deadline import Deadline
 
 _UNDERSTOOD = (
     *(pyo.Block, pyo.Constraint, pyo.Objective, pyo.Var, pyo.Param, pyo.Expression, pyo.Suffix),

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
-from robustmcp.deadline import Deadline
+from robustmcp.runtime.deadline import Deadline
 
 T = TypeVar("T")
 POLL_SECONDS = 0.02

@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from robustmcp import __version__
 from robustmcp.cli import cover, frontier, solve, study, verify
-from robustmcp.errors import InputError, SolverError
+from robustmcp.model.errors import InputError, SolverError
 
 
 class _Parser(argparse.ArgumentParser):

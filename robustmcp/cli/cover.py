@@ -8,9 +8,9 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from robustmcp.cli.shared import add_solver_options, quiet_stdout
-from robustmcp.deadline import Deadline
-from robustmcp.errors import InputError, Interrupted
-from robustmcp.settings import resolve_settings
+from robustmcp.config import resolve_settings
+from robustmcp.model.errors import InputError, Interrupted
+from robustmcp.runtime.deadline import Deadline
 
 if TYPE_CHECKING:
     from robustmcp.cover import CoverResult

@@ -11,11 +11,11 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from robustmcp.cli.shared import quiet_stdout
-from robustmcp.errors import Interrupted
+from robustmcp.model.errors import Interrupted
 
 if TYPE_CHECKING:
-    from robustmcp.results import Progress
-    from robustmcp.system import System
+    from robustmcp.model.results import Progress
+    from robustmcp.model.system import System
 
 _TICK = 0.25
 

@@ -8,7 +8,7 @@ import os
 import sys
 from collections.abc import Iterator
 
-from robustmcp.settings import SOLVERS
+from robustmcp.model.settings import SOLVERS
 
 
 def add_solver_options(parser: argparse.ArgumentParser, write_model: bool = True) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 from robustmcp.cli.running import record_of, run_to_the_end, show
 from robustmcp.cli.shared import add_solver_options
 from robustmcp.cli.systems import add_site_options, add_system_options, read_with_options
-from robustmcp.errors import InputError
+from robustmcp.model.errors import InputError
 
 
 def register(subparsers: Any) -> None:

@@ -6,7 +6,7 @@ import argparse
 import sys
 from typing import Any
 
-from robustmcp.errors import Interrupted
+from robustmcp.model.errors import Interrupted
 
 
 def register(subparsers: Any) -> None:

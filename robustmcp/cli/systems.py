@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from robustmcp.system import System
+    from robustmcp.model.system import System
 
 
 def add_system_options(parser: argparse.ArgumentParser, failures: int | None = 0) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 from robustmcp.cli.running import show
 from robustmcp.cli.shared import add_json_option
 from robustmcp.cli.systems import add_system_options, read
-from robustmcp.errors import InputError
+from robustmcp.model.errors import InputError
 
 
 def register(subparsers: Any) -> None:

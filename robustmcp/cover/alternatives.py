@@ -12,10 +12,10 @@ from robustmcp.cover.greedy import trimmed
 from robustmcp.cover.kernels.tree import REAL_GAP
 from robustmcp.cover.presolve import restrict
 from robustmcp.cover.problem import Counts, CoverProblem
-from robustmcp.deadline import Deadline
-from robustmcp.errors import Interrupted
-from robustmcp.settings import Settings
-from robustmcp.status import Status
+from robustmcp.model.errors import Interrupted
+from robustmcp.model.settings import Settings
+from robustmcp.model.status import Status
+from robustmcp.runtime.deadline import Deadline
 
 Box = tuple[Counts, Counts]
 

@@ -9,14 +9,15 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from robustmcp import backends
+from robustmcp.config import resolve_settings
 from robustmcp.cover.alternatives import enumerate_optima
 from robustmcp.cover.arguments import as_problem, as_start
 from robustmcp.cover.engine import solve_problem
 from robustmcp.cover.problem import Counts
 from robustmcp.cover.result import CoverResult
-from robustmcp.deadline import Deadline
-from robustmcp.errors import InputError, Interrupted
-from robustmcp.settings import Settings, check_solver, resolve_settings
+from robustmcp.model.errors import InputError, Interrupted
+from robustmcp.model.settings import Settings, check_solver
+from robustmcp.runtime.deadline import Deadline
 
 Config = str | os.PathLike[str] | Settings | None
 

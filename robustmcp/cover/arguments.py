@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from robustmcp.cover.problem import Counts, CoverProblem
-from robustmcp.errors import InputError, SizeLimitError
+from robustmcp.model.errors import InputError, SizeLimitError
 
 MAX_DEMAND = 10**6
 MAX_SIDE = 10**7

@@ -22,8 +22,8 @@ from robustmcp.cover.rival import Rival, as_program, findings
 from robustmcp.cover.schedule import MILLISECOND
 from robustmcp.cover.search import Search
 from robustmcp.cover.walker import Walker
-from robustmcp.deadline import Deadline
-from robustmcp.settings import Settings
+from robustmcp.model.settings import Settings
+from robustmcp.runtime.deadline import Deadline
 
 _FIRST_TURN = 50 * MILLISECOND
 _LONGEST_BASIS = 1000

@@ -17,9 +17,9 @@ from robustmcp.cover.ledger import Callback, Ledger
 from robustmcp.cover.problem import Counts, CoverProblem
 from robustmcp.cover.result import CoverResult
 from robustmcp.cover.rival import findings
-from robustmcp.deadline import Deadline, OutOfTime
-from robustmcp.settings import Settings
-from robustmcp.status import Status
+from robustmcp.model.settings import Settings
+from robustmcp.model.status import Status
+from robustmcp.runtime.deadline import Deadline, OutOfTime
 
 _GREEDY_GRACE = 0.3
 

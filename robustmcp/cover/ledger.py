@@ -9,9 +9,9 @@ from robustmcp.cover.costs import units_of
 from robustmcp.cover.greedy import greedy_guarantee
 from robustmcp.cover.problem import Counts, CoverProblem
 from robustmcp.cover.result import CoverResult
-from robustmcp.deadline import Deadline
-from robustmcp.errors import SolverError
-from robustmcp.status import Status
+from robustmcp.model.errors import SolverError
+from robustmcp.model.status import Status
+from robustmcp.runtime.deadline import Deadline
 
 Callback = Callable[[CoverResult], bool | None]
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from robustmcp.cover.problem import Counts, CoverProblem
-from robustmcp.deadline import Deadline
+from robustmcp.runtime.deadline import Deadline
 
 Mask = NDArray[np.bool_]
 

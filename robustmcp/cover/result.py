@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from robustmcp.cover.problem import Counts
-from robustmcp.status import Status
+from robustmcp.model.status import Status
 
 
 @dataclass(frozen=True, eq=False)

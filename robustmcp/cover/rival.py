@@ -16,9 +16,9 @@ from robustmcp.cover.costs import solver_bound
 from robustmcp.cover.problem import Counts, CoverProblem
 from robustmcp.cover.schedule import MILLISECOND
 from robustmcp.cover.search import Search
-from robustmcp.deadline import Deadline
-from robustmcp.settings import Settings
-from robustmcp.status import Status
+from robustmcp.model.settings import Settings
+from robustmcp.model.status import Status
+from robustmcp.runtime.deadline import Deadline
 
 _TRIAL_NODES = 50
 _TICK = 2 * MILLISECOND

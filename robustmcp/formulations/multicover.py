@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
-from robustmcp.deadline import Deadline
+from robustmcp.runtime.deadline import Deadline
 
 if TYPE_CHECKING:
     from robustmcp.cover.problem import CoverProblem

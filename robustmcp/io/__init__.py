@@ -8,13 +8,13 @@ if TYPE_CHECKING:
     from robustmcp.io.designs import read_design as read_design
     from robustmcp.io.designs import write_design as write_design
     from robustmcp.io.formats import FORMATS as FORMATS
-    from robustmcp.io.labels import printable as printable
     from robustmcp.io.matrices import read_candidates as read_candidates
     from robustmcp.io.matrices import read_matrix as read_matrix
     from robustmcp.io.output import DESIGN_SUFFIXES as DESIGN_SUFFIXES
     from robustmcp.io.output import atomic_path as atomic_path
     from robustmcp.io.output import check_output as check_output
     from robustmcp.io.systems import read_system as read_system
+    from robustmcp.model.phrases import printable as printable
 
 _MODULES = {
     "DESIGN_SUFFIXES": "output",

@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from robustmcp.errors import InputError
 from robustmcp.io.numerals import is_numeral
+from robustmcp.model.errors import InputError
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 """In order of precedence: a file that is cut by an earlier one may hold the later ones inside its cells."""

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmcp.errors import InputError
 from robustmcp.io.cells import Table, split_table
 from robustmcp.io.formats import read_source
 from robustmcp.io.json_data import parse_json
@@ -17,6 +16,7 @@ from robustmcp.io.signatures import binary_format
 from robustmcp.io.source import Graph, Request
 from robustmcp.io.text import FilePath, about, decode, naming, read_bytes
 from robustmcp.io.workbook import read_sheets
+from robustmcp.model.errors import InputError
 
 _Pair = tuple[str, str, str]
 """The place in the file, the label and the cost."""

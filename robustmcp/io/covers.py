@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from robustmcp.errors import InputError, SizeLimitError
 from robustmcp.io.labels import quoted
 from robustmcp.io.market import read_market
 from robustmcp.io.source import Request
 from robustmcp.io.text import FilePath, naming, read_text
-from robustmcp.settings import unknown_name
+from robustmcp.model.errors import InputError, SizeLimitError
+from robustmcp.model.settings import unknown_name
 
 MAX_SIDE = 10**7
 """The most elements, and the most sets, that a file may declare."""

@@ -15,11 +15,10 @@ from typing import Any, TextIO
 import numpy as np
 from scipy import sparse
 
-from robustmcp.errors import InputError
 from robustmcp.io.binary import mat_variables, npz_variables
 from robustmcp.io.cells import split_table
 from robustmcp.io.json_data import entry_matrix, parse_json
-from robustmcp.io.labels import printable, quoted, tidy
+from robustmcp.io.labels import quoted, tidy
 from robustmcp.io.market import read_market
 from robustmcp.io.numerals import parse_count
 from robustmcp.io.output import atomic_path, check_output
@@ -27,7 +26,9 @@ from robustmcp.io.signatures import binary_format
 from robustmcp.io.source import Request
 from robustmcp.io.text import FilePath, decode, naming, read_bytes
 from robustmcp.io.variables import Variables, choose_matrix
-from robustmcp.matrix import Matrix
+from robustmcp.model.errors import InputError
+from robustmcp.model.matrix import Matrix
+from robustmcp.model.phrases import printable
 
 VERSION = 1
 

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmcp.errors import InputError
 from robustmcp.io.cells import Table, commonest, filled_width, split_line, split_table
 from robustmcp.io.graphs import WEIGHT_NAMES, parse_weights
 from robustmcp.io.labels import listed, quoted
 from robustmcp.io.limits import check_shape
 from robustmcp.io.numerals import is_numeral
 from robustmcp.io.source import Graph, Request
+from robustmcp.model.errors import InputError
 
 _END = r"(?:node|vertex|bus|gene|neuron)?(?:id|name|label)?"
 _SOURCE = re.compile(

@@ -13,11 +13,11 @@ from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
-from robustmcp.errors import InputError
 from robustmcp.io.labels import listed, quoted
 from robustmcp.io.signatures import binary_format
 from robustmcp.io.source import Graph, Request, Source
 from robustmcp.io.text import FilePath, decode
+from robustmcp.model.errors import InputError
 
 _READERS = {
     "matrix": "tables.read_delimited",

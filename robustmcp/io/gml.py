@@ -5,11 +5,11 @@ from __future__ import annotations
 import html
 import re
 
-from robustmcp.errors import InputError
 from robustmcp.io.graphs import Element, assemble, is_true
 from robustmcp.io.labels import quoted
 from robustmcp.io.limits import check_nesting
 from robustmcp.io.source import Graph, Request
+from robustmcp.model.errors import InputError
 
 _TOKEN = re.compile(r'\n|#[^\n]*+|"(?:[^"\\]|\\"(?=[^"\n]*+")|\\)*+"?|[\[\]]|[^\s\[\]"]++')
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from xml.parsers import expat
 
-from robustmcp.errors import InputError
 from robustmcp.io.graphs import Element, assemble
 from robustmcp.io.labels import quoted
 from robustmcp.io.limits import check_nesting
 from robustmcp.io.source import Graph, Request
+from robustmcp.model.errors import InputError
 
 _FORMATS = {"graphml": "GraphML", "gexf": "GEXF"}
 

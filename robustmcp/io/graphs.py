@@ -8,10 +8,10 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from robustmcp.errors import InputError
 from robustmcp.io.labels import listed, quoted
 from robustmcp.io.numerals import is_numeral, parse_numbers
 from robustmcp.io.source import Graph
+from robustmcp.model.errors import InputError
 
 WEIGHT_NAMES = ("weight", "weights", "edgeweight", "value", "w")
 _STRUCTURE = {"id", "key", "source", "target", "from", "to", "label", "directed", "type", "edgeid", "edgelabel"}

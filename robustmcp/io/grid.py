@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from robustmcp.errors import InputError
 from robustmcp.io.cells import Table, commonest, filled_width
 from robustmcp.io.labels import are_ordinals
 from robustmcp.io.numerals import is_numeral, parse_numbers
 from robustmcp.io.source import Request, Source
-from robustmcp.matrix import Matrix, summed_entries
+from robustmcp.model.errors import InputError
+from robustmcp.model.matrix import Matrix, summed_entries
 
 _CORNERS = ("", "id", "index", "state", "states", "node", "nodes", "bus", "label", "name")
 _SUMS = ("total", "sum", "grand total")

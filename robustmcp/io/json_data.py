@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from robustmcp.errors import InputError, SizeLimitError
 from robustmcp.io.graphs import Element, assemble, is_true
 from robustmcp.io.grid import dense_matrix
 from robustmcp.io.labels import quoted
@@ -16,7 +15,8 @@ from robustmcp.io.limits import MAX_NESTING, check_nesting, check_shape
 from robustmcp.io.numerals import is_numeral, parse_count, parse_numbers
 from robustmcp.io.source import Graph, Request, Source
 from robustmcp.io.variables import Unusable, Variables, choose_matrix
-from robustmcp.matrix import Matrix, summed_entries
+from robustmcp.model.errors import InputError, SizeLimitError
+from robustmcp.model.matrix import Matrix, summed_entries
 
 
 def parse_json(text: str, *, spelled: bool) -> Any:

@@ -6,13 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-
-def printable(label: str) -> str:
-    """The label with its control, line-break and text-direction characters escaped, for a terminal."""
-    if label.isprintable():
-        return label
-    spaced = (" " if unicodedata.category(c) == "Zs" else c for c in label)
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in spaced)
+from robustmcp.model.phrases import printable as printable
 
 
 def quoted(text: str) -> str:

@@ -1,6 +1,6 @@
 """The limits on what a file may hold. Each is checked before memory is taken."""
 
-from robustmcp.errors import SizeLimitError
+from robustmcp.model.errors import SizeLimitError
 
 MAX_BYTES = 2**31
 """Of a file, and of what it decompresses to."""

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
 
-from robustmcp.errors import InputError, SizeLimitError
 from robustmcp.io.grid import dense_matrix
 from robustmcp.io.labels import quoted
 from robustmcp.io.limits import check_nesting
 from robustmcp.io.numerals import is_numeral, parse_numbers
 from robustmcp.io.source import Request, Source
 from robustmcp.io.variables import Unusable, Variables, choose_matrix
-from robustmcp.matrix import Matrix
+from robustmcp.model.errors import InputError, SizeLimitError
+from robustmcp.model.matrix import Matrix
 
 _UNNAMED = "the matrix"
 _STRING = r"""(?<![\w\])}.'])'[^'\n]*+'|"[^"\n]*+\""""

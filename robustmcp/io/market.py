@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmcp.errors import InputError
 from robustmcp.io.labels import quoted
 from robustmcp.io.limits import check_shape
 from robustmcp.io.numerals import load_plain, parse_count, parse_numbers
 from robustmcp.io.source import Request, Source
-from robustmcp.matrix import summed_entries
-from robustmcp.network import is_symmetric
+from robustmcp.model.errors import InputError
+from robustmcp.model.matrix import summed_entries
+from robustmcp.model.network import is_symmetric
 
 _HEAD = re.compile(r"(?:[ \t]*+(?:[%#][^\n]*+)?(?:\n|\Z))*+")
 _BANNER = re.compile(r"^[ \t]*%+[ \t]*MatrixMarket[ \t]+(.*)", re.IGNORECASE | re.MULTILINE)

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from robustmcp.errors import InputError
 from robustmcp.io.limits import check_bytes, check_nesting
 from robustmcp.io.mat5 import gather_strings, sparse_columns, text_rows
 from robustmcp.io.variables import MATLAB_OBJECT, Variables
+from robustmcp.model.errors import InputError
 
 _SECONDS = 30
 _BYTES_PER_SECOND = 200_000

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from robustmcp.errors import InputError
 from robustmcp.io.designs import SavedDesign, find_design
 from robustmcp.io.formats import read_source
 from robustmcp.io.labels import are_ordinals, distinct, listed, quoted, tidy
 from robustmcp.io.source import Graph, Request
 from robustmcp.io.systems import moved_rows
 from robustmcp.io.text import FilePath, about, naming, read_bytes
-from robustmcp.matrix import Matrix
+from robustmcp.model.errors import InputError
+from robustmcp.model.matrix import Matrix
 
 
 def read_matrix(

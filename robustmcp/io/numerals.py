@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmcp.errors import InputError, SizeLimitError
 from robustmcp.io.labels import quoted
 from robustmcp.io.limits import MAX_DIGITS, MAX_EXPONENT_DIGITS
+from robustmcp.model.errors import InputError, SizeLimitError
 
 _EXACT_INTEGERS = 2**53
 _UNSIGNED = r"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:e[+-]?[0-9]++)?"

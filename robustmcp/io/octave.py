@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from robustmcp.errors import InputError
 from robustmcp.io.grid import dense_matrix
 from robustmcp.io.limits import check_nesting, check_shape
 from robustmcp.io.mat5 import gather_strings
 from robustmcp.io.numerals import parse_count, parse_numbers
 from robustmcp.io.source import Request, Source
 from robustmcp.io.variables import Unusable, Variables, choose_matrix
-from robustmcp.matrix import Matrix, summed_entries
+from robustmcp.model.errors import InputError
+from robustmcp.model.matrix import Matrix, summed_entries
 
 _KEYWORD = re.compile(r"\s*[#%]\s*(\w+):(.*)")
 

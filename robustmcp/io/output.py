@@ -9,9 +9,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from robustmcp.errors import InputError
 from robustmcp.io.labels import listed
 from robustmcp.io.text import FilePath, naming
+from robustmcp.model.errors import InputError
 
 DESIGN_SUFFIXES = (".json", ".csv", ".npz", ".mtx", ".mat")
 

@@ -6,12 +6,12 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from robustmcp.errors import InputError
 from robustmcp.io.graphs import parse_weights
 from robustmcp.io.labels import listed, quoted
 from robustmcp.io.limits import check_shape
 from robustmcp.io.numerals import is_numeral, parse_count
 from robustmcp.io.source import Graph, Request
+from robustmcp.model.errors import InputError
 
 _LINKS = ("arcs", "edges", "arcslist", "edgeslist", "matrix")
 _WORD = re.compile(r'"([^"]*+)"|(\S++)')

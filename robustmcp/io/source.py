@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from robustmcp.errors import InputError
+from robustmcp.model.errors import InputError
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
-    from robustmcp.matrix import Matrix
+    from robustmcp.model.matrix import Matrix
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """A network as a file holds it. The edges' fields are those of `robustmcp.network.network_matrix`."""
+    """A network as a file holds it. The edges' fields are those of `robustmcp.model.network.network_matrix`."""
 
     format: str
     names: Sequence[str]

@@ -6,14 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from robustmcp.errors import InputError
 from robustmcp.io.formats import read_source
-from robustmcp.io.labels import are_ordinals, distinct, printable, quoted, tidy
+from robustmcp.io.labels import are_ordinals, distinct, quoted, tidy
 from robustmcp.io.source import Graph, Request, Source
 from robustmcp.io.text import FilePath, naming, read_bytes
-from robustmcp.matrix import Matrix
-from robustmcp.network import apply_dynamics, is_symmetric, network_matrix
-from robustmcp.system import System
+from robustmcp.model.errors import InputError
+from robustmcp.model.matrix import Matrix
+from robustmcp.model.network import apply_dynamics, is_symmetric, network_matrix
+from robustmcp.model.phrases import printable
+from robustmcp.model.system import System
 
 
 def read_system(
@@ -37,7 +38,7 @@ def read_system(
     format
         One of `FORMATS`; None tells it from the content and the name.
     dynamics, unweighted, undirected, transpose
-        As for `robustmcp.network.apply_dynamics`. They apply to matrix files too.
+        As for `robustmcp.model.network.apply_dynamics`. They apply to matrix files too.
 
     Raises
     ------

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustmcp.errors import InputError, SizeLimitError
 from robustmcp.io.cells import Table, guess_separator, split_line, split_table
 from robustmcp.io.edges import declares_edges, plain_edges, read_edges, resembles_edges, without_attributes
 from robustmcp.io.grid import dense_matrix, doubts, read_grid
 from robustmcp.io.numerals import load_plain
 from robustmcp.io.source import Graph, Request, Source
+from robustmcp.model.errors import InputError, SizeLimitError
 
 _LEADING_COMMENTS = re.compile(r"(?:[ \t]*+(?:[#%][^\n]*+)?\n)*+")
 _LONG = 50

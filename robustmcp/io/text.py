@@ -13,9 +13,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, TypeAlias
 
-from robustmcp.errors import InputError
-from robustmcp.io.labels import printable, tidy
+from robustmcp.io.labels import tidy
 from robustmcp.io.limits import check_bytes
+from robustmcp.model.errors import InputError
+from robustmcp.model.phrases import printable
 
 FilePath: TypeAlias = str | os.PathLike[str]
 

@@ -9,11 +9,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from robustmcp.errors import InputError
 from robustmcp.io.labels import listed, quoted
 from robustmcp.io.limits import check_shape
 from robustmcp.io.source import Request, Source
-from robustmcp.matrix import Matrix, as_matrix
+from robustmcp.model.errors import InputError
+from robustmcp.model.matrix import Matrix, as_matrix
 
 Variables: TypeAlias = dict[str, Any]
 """By name, with ``sys.A`` for a field: an array, a sparse array, a `Matrix`, a tuple of strings or `Unusable`."""

@@ -6,7 +6,6 @@ import io
 from dataclasses import replace
 from typing import Any
 
-from robustmcp.errors import InputError
 from robustmcp.io.cells import Table, filled_width, split_table
 from robustmcp.io.edges import declares_edges
 from robustmcp.io.grid import read_grid
@@ -16,6 +15,7 @@ from robustmcp.io.signatures import damage_reported, open_archive
 from robustmcp.io.source import Graph, Request, Source
 from robustmcp.io.tables import read_table
 from robustmcp.io.variables import Unusable, Variables, choose_matrix
+from robustmcp.model.errors import InputError
 
 _MAX_ROWS = 2**20
 """Excel's own limit. A damaged row number would otherwise be reached through that many empty rows."""

@@ -7,18 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
-from robustmcp.deadline import Deadline
-from robustmcp.errors import SolverError
-from robustmcp.incidence import Indices
-from robustmcp.inputs.pattern import Pattern
-from robustmcp.matrix import Matrix, as_matrix
-from robustmcp.modes.exact import exact_requirements
-from robustmcp.modes.floating import float_requirements
-from robustmcp.modes.requirements import Requirements
+from robustmcp.input_matrix.pattern import Pattern
+from robustmcp.model.errors import SolverError
+from robustmcp.model.incidence import Indices
+from robustmcp.model.matrix import Matrix, as_matrix
+from robustmcp.model.phrases import mode_name
 from robustmcp.pipeline.request import Request
 from robustmcp.placement.task import Task
-from robustmcp.plant import Plant, exact_work, prepare
-from robustmcp.report import mode_name
+from robustmcp.runtime.deadline import Deadline
+from robustmcp.spectrum.exact.modes import exact_requirements
+from robustmcp.spectrum.floating.modes import float_requirements
+from robustmcp.spectrum.modes import Requirements
+from robustmcp.spectrum.plant import Plant, exact_work, prepare
 from robustmcp.spectrum.spaces import Spectrum, Unresolved
 from robustmcp.verification.failure import Failure
 

@@ -6,18 +6,17 @@ from dataclasses import replace
 from typing import Any
 
 from robustmcp.authority.measure import Gauge
-from robustmcp.deadline import OutOfTime
-from robustmcp.matrix import Matrix
+from robustmcp.model.matrix import Matrix
+from robustmcp.model.results import Design
+from robustmcp.model.sites import meets
+from robustmcp.model.status import Status
 from robustmcp.pipeline import explain
 from robustmcp.pipeline.analysis import Analysis
 from robustmcp.pipeline.request import Request
 from robustmcp.pipeline.stages import Cover, Wiring
-from robustmcp.placement.problem import meets
-from robustmcp.region import Region
-from robustmcp.results import Design
+from robustmcp.runtime.deadline import OutOfTime
 from robustmcp.spectrum.margin import assessed_margin
 from robustmcp.spectrum.spaces import Unresolved
-from robustmcp.status import Status
 
 
 def plain(number: float) -> Any:
@@ -26,7 +25,7 @@ def plain(number: float) -> Any:
 
 
 def blank_design(request: Request, status: Status, arithmetic: str) -> Design:
-    modes = "all" if request.region is Region.ALL else "unstable"
+    modes = "all" if request.region.everything else "unstable"
     warnings = list(request.system.warnings)
     return Design(
         status, request.failures, request.sensors, modes, request.system.discrete, arithmetic, warnings=warnings
@@ -66,7 +65,7 @@ def verified_design(analysis: Analysis, cover: Cover, wiring: Wiring, B: Matrix,
 
 
 def _driver_nodes(analysis: Analysis) -> int | None:
-    from robustmcp.modes.structural import driver_nodes
+    from robustmcp.placement.structural import driver_nodes
 
     return None if analysis.plant.E is not None else driver_nodes(analysis.plant.A)
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from robustmcp.authority.floor import Floor
-from robustmcp.deadline import Deadline, until_stopped
-from robustmcp.incidence import Indices, members
-from robustmcp.modes.requirements import Mode, Requirements
+from robustmcp.model.incidence import Indices, members
+from robustmcp.model.phrases import counted, listed, mode_name
+from robustmcp.model.region import format_eigenvalue
+from robustmcp.model.results import Reason
+from robustmcp.model.sites import Counts
 from robustmcp.pipeline.request import Request
-from robustmcp.placement.problem import Counts
 from robustmcp.placement.task import Task
-from robustmcp.region import format_eigenvalue
-from robustmcp.report import counted, listed, mode_name
-from robustmcp.results import Reason
+from robustmcp.runtime.deadline import Deadline, until_stopped
+from robustmcp.spectrum.modes import Mode, Requirements
 
 _MOST_REASONS = 20
 _NARROW = 6

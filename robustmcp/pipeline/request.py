@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmcp.errors import InputError
-from robustmcp.matrix import Matrix
-from robustmcp.placement.problem import Counts, Sites
-from robustmcp.region import Region
-from robustmcp.results import Progress
-from robustmcp.settings import Settings, unknown_name
-from robustmcp.system import System
+from robustmcp.model.errors import InputError
+from robustmcp.model.matrix import Matrix
+from robustmcp.model.region import Region
+from robustmcp.model.results import Progress
+from robustmcp.model.settings import Settings, unknown_name
+from robustmcp.model.sites import Counts, Sites
+from robustmcp.model.system import System
 
 MAX_FAILURES = 1000
 
@@ -76,8 +76,8 @@ def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
 
 def region_of(modes: str, discrete: bool) -> Region:
     if one_of("choice of modes", modes, ("all", "unstable")) == "all":
-        return Region.ALL
-    return Region.OUTSIDE_UNIT_DISC if discrete else Region.RIGHT_HALF_PLANE
+        return Region()
+    return Region(True, discrete)
 
 
 def inputs_of(inputs: Any) -> str | int:

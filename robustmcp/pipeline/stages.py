@@ -11,20 +11,21 @@ import numpy as np
 from robustmcp.authority.best import AuthoritySearch
 from robustmcp.authority.floor import TOLERANCE, Floor, with_margins
 from robustmcp.authority.measure import Gauge
-from robustmcp.deadline import OutOfTime, until_stopped
-from robustmcp.errors import InputError
-from robustmcp.incidence import incidence_of
-from robustmcp.inputs.merge import fewest_inputs, least_inputs, sparsest_with_inputs
-from robustmcp.inputs.pattern import Pattern
-from robustmcp.inputs.values import Values, best_values, generic_values
+from robustmcp.input_matrix.merge import fewest_inputs, least_inputs, sparsest_with_inputs
+from robustmcp.input_matrix.pattern import Pattern
+from robustmcp.input_matrix.values import Values, best_values, generic_values
+from robustmcp.model.errors import InputError
+from robustmcp.model.incidence import incidence_of
+from robustmcp.model.sites import Counts
+from robustmcp.model.status import Status
 from robustmcp.pipeline import explain
 from robustmcp.pipeline.analysis import Analysis
-from robustmcp.placement.problem import Counts, Placement
-from robustmcp.placement.repair import prune
-from robustmcp.placement.solve import cheapest_placement
+from robustmcp.placement.controllable.repair import prune
+from robustmcp.placement.controllable.solve import cheapest_placement
+from robustmcp.placement.pool import Placement
 from robustmcp.placement.task import Task
+from robustmcp.runtime.deadline import OutOfTime, until_stopped
 from robustmcp.spectrum.spaces import Unresolved
-from robustmcp.status import Status
 
 _AUTHORITY_SHARE = 0.1
 _VALUES_SHARE = 0.25

@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustmcp.deadline import Deadline, OutOfTime
-from robustmcp.errors import InputError, SolverError
-from robustmcp.inputs.pattern import Pattern
-from robustmcp.modes.exact import exact_requirements
-from robustmcp.modes.structural import driver_nodes, structural_placement
+from robustmcp.input_matrix.pattern import Pattern
+from robustmcp.model.errors import InputError, SolverError
+from robustmcp.model.region import Region
+from robustmcp.model.results import Design
+from robustmcp.model.status import Status
 from robustmcp.pipeline.assembly import blank_design
 from robustmcp.pipeline.request import Request
-from robustmcp.plant import Plant
-from robustmcp.region import Region
-from robustmcp.results import Design
-from robustmcp.status import Status
+from robustmcp.placement.structural import driver_nodes, structural_placement
+from robustmcp.runtime.deadline import Deadline, OutOfTime
+from robustmcp.spectrum.exact.modes import exact_requirements
+from robustmcp.spectrum.plant import Plant
 from robustmcp.verification.structural import is_structurally_controllable
 
 _MULTIPLICITY_WORK = 2e7
@@ -53,7 +53,7 @@ def structural_design(request: Request) -> Design:
         matrix=(B.T if request.sensors else B).values,
         inputs=pattern.count,
         inputs_lower_bound=drivers,
-        multiplicity=_multiplicity(Plant(A, None, Region.ALL), request),
+        multiplicity=_multiplicity(Plant(A, None, Region()), request),
         driver_nodes=drivers,
         verified=True,
         seconds=clock.elapsed(),
@@ -79,7 +79,7 @@ def _refuse_other_options(request: Request) -> None:
         "cost": (sites.cost != 1).any(),
         "forbid": not sites.upper.all(),
         "require": sites.lower.any(),
-        "modes='unstable'": request.region is not Region.ALL,
+        "modes='unstable'": not request.region.everything,
         "an E that is not diagonal and invertible": E is not None
         and not (E.values.nnz == E.shape[0] and E.values.diagonal().all()),
     }

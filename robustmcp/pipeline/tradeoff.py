@@ -7,16 +7,16 @@ from dataclasses import replace
 
 from robustmcp.authority.best import STEP, AuthoritySearch
 from robustmcp.authority.polish import with_best_addition
-from robustmcp.deadline import Deadline, OutOfTime, until_stopped
-from robustmcp.errors import InputError, Interrupted
-from robustmcp.inputs.pattern import Pattern
+from robustmcp.input_matrix.pattern import Pattern
+from robustmcp.model.errors import InputError, Interrupted
+from robustmcp.model.results import Frontier, FrontierPoint
+from robustmcp.model.sites import Counts
+from robustmcp.model.status import Status
 from robustmcp.pipeline import stages
 from robustmcp.pipeline.analysis import Analysis, analyse, final_deadline
 from robustmcp.pipeline.request import Request
-from robustmcp.placement.problem import Counts
-from robustmcp.results import Frontier, FrontierPoint
+from robustmcp.runtime.deadline import Deadline, OutOfTime, until_stopped
 from robustmcp.spectrum.spaces import Unresolved
-from robustmcp.status import Status
 from robustmcp.verification.check import check
 
 

@@ -7,12 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from robustmcp.deadline import Deadline, OutOfTime
-from robustmcp.incidence import Indices, members
-from robustmcp.modes.requirements import Mode, Requirements
-from robustmcp.placement.greedy import Greedy, greedy_placement
-from robustmcp.placement.problem import Counts, PlacementProblem, Sites, light_cocircuits
-from robustmcp.settings import Settings
+from robustmcp.conditions.controllability import Controllability, light_cocircuits
+from robustmcp.model.incidence import Indices, members
+from robustmcp.model.settings import Settings
+from robustmcp.model.sites import Counts, Sites
+from robustmcp.placement.controllable.greedy import Greedy, greedy_placement
+from robustmcp.runtime.deadline import Deadline, OutOfTime
+from robustmcp.spectrum.modes import Mode, Requirements
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +27,9 @@ class Task:
     settings: Settings
 
     @cached_property
-    def problem(self) -> PlacementProblem:
+    def problem(self) -> Controllability:
         blocks = tuple(block.copy() for block in self.requirements.blocks)
-        return PlacementProblem(self.requirements.rows, blocks, self.failures, self.sites)
+        return Controllability(self.requirements.rows, blocks, self.failures, self.sites)
 
     @property
     def backend(self) -> str:

@@ -1,1 +1,1 @@
-"""Left eigenspaces in floating point, with an error estimate for every entry."""
+"""The left eigenspaces of a plant, in exact or in floating-point arithmetic."""

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from robustmcp.deadline import Deadline, OutOfTime
-from robustmcp.incidence import Indices, components, groups
-from robustmcp.matrix import Matrix
-from robustmcp.region import format_eigenvalue
+from robustmcp.model.incidence import Indices, components, groups
+from robustmcp.model.matrix import Matrix
+from robustmcp.model.region import format_eigenvalue
+from robustmcp.runtime.deadline import Deadline, OutOfTime
 from robustmcp.spectrum.spaces import Spectrum, Unresolved
 
 Array = NDArray[Any]

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from robustmcp.algebra.tableau import Matroid
-from robustmcp.deadline import Deadline
-from robustmcp.incidence import Indices, incidence_of
-from robustmcp.matrix import Matrix
-from robustmcp.region import Region
-from robustmcp.spectrum.tableau import FloatTableau
+from robustmcp.matroid.floating import FloatTableau
+from robustmcp.matroid.tableau import Matroid
+from robustmcp.model.incidence import Indices, incidence_of
+from robustmcp.model.matrix import Matrix
+from robustmcp.model.region import Region
+from robustmcp.runtime.deadline import Deadline
 
 
 class Unresolved(Exception):

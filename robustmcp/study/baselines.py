@@ -8,13 +8,14 @@ import flint
 import numpy as np
 from scipy import sparse
 
-from robustmcp.algebra.field import Ints, generator_for
-from robustmcp.algebra.krylov import Operator
-from robustmcp.algebra.pencil import Pencil
-from robustmcp.deadline import Deadline
-from robustmcp.placement.problem import Counts, light_cocircuits
+from robustmcp.conditions.controllability import light_cocircuits
+from robustmcp.finite_field.field import Ints, generator_for
+from robustmcp.finite_field.krylov import Operator
+from robustmcp.model.sites import Counts
 from robustmcp.placement.task import Task
-from robustmcp.plant import Plant
+from robustmcp.runtime.deadline import Deadline
+from robustmcp.spectrum.exact.pencil import Pencil
+from robustmcp.spectrum.plant import Plant
 
 
 def residual_greedy(task: Task, deadline: Deadline) -> Counts:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from robustmcp.deadline import Deadline, OutOfTime
-from robustmcp.placement.flats import broken_flats, deep_flats
-from robustmcp.placement.problem import RowPool
+from robustmcp.matroid.flats import broken_flats, deep_flats
+from robustmcp.model.status import Status
+from robustmcp.placement.pool import RowPool
 from robustmcp.placement.task import Task
-from robustmcp.status import Status
+from robustmcp.runtime.deadline import Deadline, OutOfTime
 
 _PATIENCE = 10
 """The rounds without a better bound after which no more flats are sought."""

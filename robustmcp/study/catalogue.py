@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from robustmcp.errors import InputError
-from robustmcp.settings import unknown_name
+from robustmcp.model.errors import InputError
+from robustmcp.model.settings import unknown_name
 
 SOLVERS = ("auto", "highs", "cpsat")
 HEURISTICS = ("layered-greedy", "residual-greedy", "copies", "olshevsky")

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from robustmcp.io.labels import printable
+from robustmcp.model.phrases import printable
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 58, 16, 12, 40
 

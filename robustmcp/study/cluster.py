@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import Any
 
 from robustmcp import __version__
-from robustmcp.errors import InputError, SolverError
+from robustmcp.model.errors import InputError, SolverError
 from robustmcp.study.crew import Crew
 from robustmcp.study.plan import Facts, Job, Outcome, Record
 

@@ -8,8 +8,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-from robustmcp.backends.child import python_child
-from robustmcp.errors import SolverError
+from robustmcp.model.errors import SolverError
+from robustmcp.runtime.child import python_child
 from robustmcp.study.plan import Facts, Job, Outcome, Record
 
 _WARM_UP_SECONDS = 1800.0

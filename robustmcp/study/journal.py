@@ -14,8 +14,8 @@ from typing import Any, BinaryIO
 
 from filelock import FileLock, Timeout
 
-from robustmcp.errors import InputError
 from robustmcp.io.text import about
+from robustmcp.model.errors import InputError
 from robustmcp.study.plan import Cell, Facts, Instance, Outcome, Record
 
 FORMAT = 1

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 
-from robustmcp.report import counted
+from robustmcp.model.phrases import counted
 from robustmcp.study.charts import Series, gap_chart, legend, profile_chart, stacked_bar, text
 from robustmcp.study.plan import Study
 from robustmcp.study.rows import Row

@@ -10,24 +10,24 @@ import numpy as np
 
 from robustmcp.authority.floor import TOLERANCE, Floor, with_margins
 from robustmcp.authority.measure import Gauge
-from robustmcp.deadline import Deadline, OutOfTime
-from robustmcp.errors import InputError, SolverError
-from robustmcp.inputs.pattern import Pattern
-from robustmcp.modes.structural import structural_placement
+from robustmcp.input_matrix.pattern import Pattern
+from robustmcp.model.errors import InputError, SolverError
+from robustmcp.model.region import Region
+from robustmcp.model.settings import Settings
+from robustmcp.model.sites import Counts, Sites
+from robustmcp.model.system import System
 from robustmcp.pipeline.analysis import analyse
 from robustmcp.pipeline.request import Request
-from robustmcp.placement.problem import Counts, Sites
-from robustmcp.placement.solve import cheapest_placement
+from robustmcp.placement.controllable.solve import cheapest_placement
+from robustmcp.placement.structural import structural_placement
 from robustmcp.placement.task import Task
-from robustmcp.region import Region
-from robustmcp.settings import Settings
+from robustmcp.runtime.deadline import Deadline, OutOfTime
 from robustmcp.spectrum.spaces import Unresolved
 from robustmcp.study.baselines import rank_greedy, residual_greedy
 from robustmcp.study.bounds import lp_bound
 from robustmcp.study.catalogue import BOUNDS, SOLVERS
 from robustmcp.study.families import Subject
 from robustmcp.study.plan import Facts, Outcome
-from robustmcp.system import System
 from robustmcp.verification.check import check
 
 _SAMPLED = "The supports of some modes were only sampled, so the greedy methods and bounds saw their union."
@@ -63,7 +63,7 @@ class Trial:
             system=system,
             sensors=subject.sensors,
             failures=0,
-            region=Region.ALL,
+            region=Region(),
             arithmetic=subject.arithmetic,
             candidates=None,
             labels=system.labels,

@@ -7,15 +7,15 @@ from collections.abc import Collection
 
 import numpy as np
 
-from robustmcp.algebra import jit, kernels
 from robustmcp.cover import solve_cover
 from robustmcp.cover.kernels import runtime
-from robustmcp.settings import Settings
+from robustmcp.finite_field import jit, kernels
+from robustmcp.model.settings import Settings
+from robustmcp.model.system import System
 from robustmcp.study.catalogue import SOLVERS
 from robustmcp.study.families import Subject
 from robustmcp.study.families.networks import network
 from robustmcp.study.trial import Trial
-from robustmcp.system import System
 
 _REHEARSAL_SECONDS = 600.0
 

@@ -15,10 +15,10 @@ from dataclasses import replace
 from importlib import metadata
 
 from robustmcp import __version__
-from robustmcp.deadline import OutOfTime
-from robustmcp.errors import InputError
-from robustmcp.io.labels import printable
-from robustmcp.settings import Settings
+from robustmcp.model.errors import InputError
+from robustmcp.model.phrases import printable
+from robustmcp.model.settings import Settings
+from robustmcp.runtime.deadline import OutOfTime
 from robustmcp.study.plan import Facts, Job, Outcome
 
 _LIBRARIES = ("numpy", "scipy", "python-flint", "numba", "pyomo", "highspy", "ortools")

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from robustmcp.algebra.rational import MAX_BLOCK, strong_blocks
-from robustmcp.deadline import Deadline
-from robustmcp.errors import SolverError
-from robustmcp.matrix import Matrix
-from robustmcp.plant import Plant, exact_work
-from robustmcp.region import Region
+from robustmcp.model.errors import SolverError
+from robustmcp.model.matrix import Matrix
+from robustmcp.runtime.deadline import Deadline
+from robustmcp.spectrum.exact.rational import MAX_BLOCK, strong_blocks
+from robustmcp.spectrum.plant import Plant, exact_work
 from robustmcp.verification import gramian
 from robustmcp.verification.failure import Failure
 from robustmcp.verification.modal import exact_failure
@@ -26,18 +25,18 @@ def check(plant: Plant, B: Matrix, failures: int, deadline: Deadline) -> tuple[F
     if plant.spectrum is not None:
         if failure := roundoff_failure(plant.spectrum.within(plant.region), B, failures, deadline):
             return failure, "float"
-        costly = exact_work(plant) > _QUICK_EXACT or plant.region is not Region.ALL
+        costly = exact_work(plant) > _QUICK_EXACT or not plant.region.everything
         if costly and is_certified(plant, plant.spectrum, B, failures, deadline):
             return None, "certificate"
     enumerated = B.shape[1] > 0 and gramian.is_affordable(plant.n, B.shape[1], failures)
     if enumerated and gramian.full_rank_after_every_loss(plant, B, failures, deadline):
         return None, "enumeration"
-    if plant.spectrum is not None and plant.region is not Region.ALL:
+    if plant.spectrum is not None and not plant.region.everything:
         # Beyond this size exact arithmetic cannot tell the stable modes apart, and the test above has to stand.
         largest = max(map(len, strong_blocks(plant.A, plant.E)))
         if largest > MAX_BLOCK // 4:
             return None, "float"
     failure = exact_failure(plant, B, failures, deadline)
-    if failure is None and enumerated and plant.region is Region.ALL:
+    if failure is None and enumerated and plant.region.everything:
         raise SolverError("Two exact checks of the same matrices disagree. Please report this, with the input.")
     return failure, "modal"

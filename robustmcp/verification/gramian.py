@@ -8,10 +8,10 @@ from typing import Any
 
 import flint
 
-from robustmcp.algebra.field import PrimeField, generator_for
-from robustmcp.deadline import Deadline
-from robustmcp.matrix import Matrix
-from robustmcp.plant import Plant
+from robustmcp.finite_field.field import PrimeField, generator_for
+from robustmcp.model.matrix import Matrix
+from robustmcp.runtime.deadline import Deadline
+from robustmcp.spectrum.plant import Plant
 
 _MOST_WORK = 1e8
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from robustmcp.algebra.cocircuits import fatal_loss
-from robustmcp.algebra.field import Polynomial, generator_for
-from robustmcp.algebra.krylov import Operator, refined
-from robustmcp.algebra.pencil import Pencil
-from robustmcp.algebra.rational import name_root
-from robustmcp.deadline import Deadline
-from robustmcp.incidence import Indices
-from robustmcp.matrix import Matrix
-from robustmcp.plant import Plant
+from robustmcp.finite_field.field import Polynomial, generator_for
+from robustmcp.finite_field.krylov import Operator, refined
+from robustmcp.matroid.cocircuits import fatal_loss
+from robustmcp.model.incidence import Indices
+from robustmcp.model.matrix import Matrix
+from robustmcp.runtime.deadline import Deadline
+from robustmcp.spectrum.exact.pencil import Pencil
+from robustmcp.spectrum.exact.rational import name_root
+from robustmcp.spectrum.plant import Plant
 from robustmcp.verification.failure import Failure
 
 

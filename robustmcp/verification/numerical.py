@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustmcp.algebra.cocircuits import fatal_loss
-from robustmcp.deadline import Deadline
-from robustmcp.matrix import Matrix
-from robustmcp.plant import Plant
-from robustmcp.spectrum.noise import EPSILON
+from robustmcp.matroid.cocircuits import fatal_loss
+from robustmcp.model.matrix import Matrix
+from robustmcp.runtime.deadline import Deadline
+from robustmcp.spectrum.floating.noise import EPSILON
+from robustmcp.spectrum.plant import Plant
 from robustmcp.spectrum.spaces import Spectrum
 from robustmcp.verification.failure import Failure
 

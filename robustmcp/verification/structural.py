@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from robustmcp.matrix import Matrix
+from robustmcp.model.matrix import Matrix
 
 
 def is_structurally_controllable(A: Matrix, B: Matrix) -> bool:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from robustmcp.deadline import Deadline, OutOfTime
-from robustmcp.errors import SolverError
-from robustmcp.matrix import Matrix
-from robustmcp.plant import prepare
-from robustmcp.region import Region
-from robustmcp.results import Verdict
+from robustmcp.model.errors import SolverError
+from robustmcp.model.matrix import Matrix
+from robustmcp.model.region import Region
+from robustmcp.model.results import Verdict
+from robustmcp.model.system import System
+from robustmcp.runtime.deadline import Deadline, OutOfTime
 from robustmcp.spectrum.margin import assessed_margin, margin_of
+from robustmcp.spectrum.plant import prepare
 from robustmcp.spectrum.spaces import Spectrum, Unresolved
-from robustmcp.system import System
 from robustmcp.verification.check import FLOAT_ONLY, check
 
 _GRACE = 0.6
@@ -35,7 +35,7 @@ def verdict_on(
         failure, method = check(plant, B, losses, deadline)
     except OutOfTime:
         raise SolverError(f"The check was not decided within the time limit of {seconds:g} s: raise it.") from None
-    modes = "all" if region is Region.ALL else "unstable"
+    modes = "all" if region.everything else "unstable"
     warnings = [*system.warnings, *plant.warnings]
     verdict = Verdict(failure is None, failures, sensors, modes, plant.arithmetic, method, warnings=warnings)
     if failure is None and method == "float":

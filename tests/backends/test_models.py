@@ -10,10 +10,10 @@ from scipy import sparse
 
 from robustmcp.backends import isolated, silence, solve_model, write_model
 from robustmcp.backends.highs import HighsSession
-from robustmcp.deadline import Deadline
-from robustmcp.errors import InputError
 from robustmcp.formulations.multicover import multicover_model
-from robustmcp.settings import Settings
+from robustmcp.model.errors import InputError
+from robustmcp.model.settings import Settings
+from robustmcp.runtime.deadline import Deadline
 from tests.cover.problems import affine_lines, regular_problem
 
 

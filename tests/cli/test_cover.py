@@ -7,7 +7,7 @@ import time
 import pytest
 
 from robustmcp.cli import main
-from robustmcp.settings import SOLVERS
+from robustmcp.model.settings import SOLVERS
 from tests.cover.problems import affine_lines
 
 

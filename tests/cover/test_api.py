@@ -10,9 +10,9 @@ from scipy import sparse
 
 from robustmcp.backends import cpsat, highs
 from robustmcp.cover import api, cover_model, solve_cover, solve_model, solve_problem
-from robustmcp.deadline import Deadline
-from robustmcp.errors import InputError, Interrupted
-from robustmcp.settings import SOLVERS, Settings
+from robustmcp.model.errors import InputError, Interrupted
+from robustmcp.model.settings import SOLVERS, Settings
+from robustmcp.runtime.deadline import Deadline
 from tests.cover.problems import affine_lines, arguments, brute_optimum, highs_optimum, is_cover, regular_problem
 
 TRIANGLE = np.array([[1, 0, 1], [1, 1, 0], [0, 1, 1]])

@@ -13,7 +13,7 @@ import pytest
 
 from robustmcp.cover import auto, rival, schedule, search, solve_cover
 from robustmcp.cover.kernels import cache, runtime
-from robustmcp.deadline import Deadline
+from robustmcp.runtime.deadline import Deadline
 from tests.cover.problems import affine_lines, arguments, highs_optimum, regular_problem
 
 ROOT = Path(__file__).parents[2]

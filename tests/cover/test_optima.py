@@ -10,8 +10,8 @@ from scipy import sparse
 from robustmcp.cover import CoverProblem, auto, optimal_covers, schedule, search, solve_cover
 from robustmcp.cover.lanes import Lanes
 from robustmcp.cover.presolve import independent_parts, presolve
-from robustmcp.deadline import Deadline
 from robustmcp.io.covers import read_cover
+from robustmcp.runtime.deadline import Deadline
 from tests.cover.problems import (
     affine_lines,
     all_covers,

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from robustmcp.errors import InputError
 from robustmcp.io import read_costs, read_design, read_matrix, read_system
+from robustmcp.model.errors import InputError
 from tests.io.samples import mat, mat73, workbook, written
 from tests.io.test_variables import OCTAVE
 

@@ -9,8 +9,8 @@ import pytest
 from scipy import sparse
 from scipy.io import loadmat, mmread
 
-from robustmcp.errors import InputError
 from robustmcp.io import DESIGN_SUFFIXES, atomic_path, check_output, read_design, read_matrix, write_design
+from robustmcp.model.errors import InputError
 
 LABELS = ("=1+1", "007", "SEPT2", 'a,"b";=c', "é\n\x1b\\n", " x ", "'q", "e\u0301", "#1", "TRUE", "@a", "-", "a # b")
 

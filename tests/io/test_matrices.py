@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from robustmcp.errors import InputError
 from robustmcp.io import read_candidates, read_costs, read_matrix
+from robustmcp.model.errors import InputError
 from tests.io.samples import mat, workbook, written
 
 LABELS = ("p", "tank level", "r")

@@ -6,8 +6,8 @@ import pytest
 from scipy import sparse
 from scipy.io import loadmat, mmread
 
-from robustmcp.errors import InputError
 from robustmcp.io import read_system
+from robustmcp.model.errors import InputError
 
 
 def same(matrix, expected):

@@ -7,10 +7,10 @@ import sys
 
 import pytest
 
-from robustmcp.errors import InputError, SizeLimitError
 from robustmcp.io import limits, printable, read_system
 from robustmcp.io.labels import distinct
 from robustmcp.io.text import read_text
+from robustmcp.model.errors import InputError, SizeLimitError
 
 TEXT = "débit,2\n3,4\n"
 

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 import psutil
 import pytest
 
-from robustmcp.errors import InputError, SolverError
+from robustmcp.model.errors import InputError, SolverError
 from robustmcp.study import run_study
 from robustmcp.study.cluster import _record_of
 from robustmcp.study.journal import Journal

@@ -7,8 +7,8 @@ import pytest
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from robustmcp.errors import InputError
-from robustmcp.matrix import spelled
+from robustmcp.model.errors import InputError
+from robustmcp.model.matrix import spelled
 from robustmcp.study import run_study
 from robustmcp.study.families.networks import GRAPHS, network
 from robustmcp.study.families.physical import MODELS

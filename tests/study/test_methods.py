@@ -8,15 +8,15 @@ import pytest
 import scipy.optimize
 from scipy import sparse
 
-from robustmcp.errors import InputError
-from robustmcp.matrix import as_matrix
-from robustmcp.settings import Settings
+from robustmcp.model.errors import InputError
+from robustmcp.model.matrix import as_matrix
+from robustmcp.model.settings import Settings
+from robustmcp.model.system import System
 from robustmcp.study.catalogue import BOUNDS, HEURISTICS, SOLVERS
 from robustmcp.study.families import Subject
 from robustmcp.study.families.physical import MODELS
 from robustmcp.study.families.planted import planted_matrix, random_cover
 from robustmcp.study.trial import Trial
-from robustmcp.system import System
 from tests import truth
 
 

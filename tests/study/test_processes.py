@@ -5,7 +5,7 @@ import sys
 import psutil
 import pytest
 
-from robustmcp.errors import SolverError
+from robustmcp.model.errors import SolverError
 from robustmcp.study import crew, run_study
 from tests.study.running import PATIENCE, is_gone, lines_in, python, stored_cells, table, timeless, wait_until
 

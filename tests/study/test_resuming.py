@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from robustmcp.errors import InputError
+from robustmcp.model.errors import InputError
 from robustmcp.study import families, run_study
 from robustmcp.study.journal import open_journal
 from tests.study.running import journal, stored_cells, table, timeless

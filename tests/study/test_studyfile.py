@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from robustmcp.cli import main
-from robustmcp.errors import InputError
+from robustmcp.model.errors import InputError
 from robustmcp.study import run_study
 from robustmcp.study.studyfile import read_study
 

@@ -3,11 +3,11 @@ import pytest
 import scipy.linalg
 
 import robustmcp as rm
-from robustmcp.deadline import Deadline
-from robustmcp.matrix import as_matrix
+from robustmcp.model.matrix import as_matrix
+from robustmcp.model.region import Region
 from robustmcp.pipeline import analysis
-from robustmcp.plant import prepare
-from robustmcp.region import Region
+from robustmcp.runtime.deadline import Deadline
+from robustmcp.spectrum.plant import prepare
 from robustmcp.verification import gramian
 from robustmcp.verification.numerical import is_certified
 from tests import truth
@@ -69,9 +69,7 @@ def test_no_inputs_and_more_failures_than_inputs():
 def test_the_certificate_passes_only_what_holds(seed):
     rng = np.random.default_rng(seed)
     (A, support), (other, _) = planted(rng, 12), planted(rng, 12)
-    plant, stranger = (
-        prepare(rm.System(as_matrix(M, "A")), False, Region.ALL, "float", Deadline()) for M in (A, other)
-    )
+    plant, stranger = (prepare(rm.System(as_matrix(M, "A")), False, Region(), "float", Deadline()) for M in (A, other))
     x = rng.random(12) < 0.5
     B, everywhere = as_matrix(np.eye(12)[:, x], "B"), as_matrix(np.eye(12), "B")
     for s in (0, 1):
@@ -84,7 +82,7 @@ def test_a_wrong_analysis_never_gets_a_design_out(monkeypatch):
     honest = analysis.exact_requirements
 
     def wrong(plant, *rest):
-        return honest(prepare(rm.System(as_matrix(FIVE + 1, "A")), False, Region.ALL, "exact", Deadline()), *rest)
+        return honest(prepare(rm.System(as_matrix(FIVE + 1, "A")), False, Region(), "exact", Deadline()), *rest)
 
     monkeypatch.setattr(analysis, "exact_requirements", wrong)
     with pytest.raises(rm.SolverError, match="No design passed verification"):

@@ -17,12 +17,12 @@ from typing import Any
 
 import numpy as np
 
-from robustmcp.backends.child import python_child
 from robustmcp.backends.watch import shielded
 from robustmcp.cover.kernels import cache
 from robustmcp.cover.kernels.marks import Function
 from robustmcp.cover.kernels.vectors import interpreter
-from robustmcp.deadline import Deadline
+from robustmcp.runtime.child import python_child
+from robustmcp.runtime.deadline import Deadline
 
 LOAD_AFTER = 0.2
 """Seconds of interpreting after which a complete cache is loaded."""

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from robustmcp.errors import InputError
-from robustmcp.io.labels import printable
+from robustmcp.model.errors import InputError
+from robustmcp.model.phrases import printable
+from robustmcp.model.system import System
 from robustmcp.study.families.networks import network
 from robustmcp.study.families.physical import MODELS
 from robustmcp.study.families.planted import log_gap_cover, planted_matrix, random_cover
 from robustmcp.study.plan import Instance
-from robustmcp.system import System
 
 
 @dataclass(frozen=True, eq=False)

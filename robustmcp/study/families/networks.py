@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from robustmcp.matrix import Matrix
-from robustmcp.network import apply_dynamics, network_matrix
+from robustmcp.model.matrix import Matrix
+from robustmcp.model.network import apply_dynamics, network_matrix
 
 Graph = tuple[int, list[tuple[int, int]]]
 """The number of nodes, and each undirected edge once."""

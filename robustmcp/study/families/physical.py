@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmcp.matrix import Matrix, as_matrix
+from robustmcp.model.matrix import Matrix, as_matrix
 from robustmcp.study.families.networks import Graph, grid, small_world
 
 Floats = NDArray[np.float64]

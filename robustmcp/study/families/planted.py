@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from robustmcp.errors import InputError, SizeLimitError
-from robustmcp.matrix import Matrix, as_matrix
+from robustmcp.model.errors import InputError, SizeLimitError
+from robustmcp.model.matrix import Matrix, as_matrix
 from robustmcp.study.catalogue import MAX_PLANTED
 
 

@@ -1,1 +1,0 @@
-"""Arithmetic that decides nothing: finite fields, elimination and Krylov sequences."""

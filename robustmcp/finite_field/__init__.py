@@ -1,0 +1,1 @@
+"""Arithmetic modulo a prime: fields and Krylov sequences."""

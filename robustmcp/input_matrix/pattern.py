@@ -1,0 +1,95 @@
+"""Which actuator belongs to which input, and the rows that an assignment breaks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from robustmcp.matroid.cocircuits import fatal_loss
+from robustmcp.matroid.tableau import Matroid
+from robustmcp.model.incidence import Indices, Mask, members
+from robustmcp.model.matrix import Matrix
+from robustmcp.model.rows import Row
+from robustmcp.model.sites import Counts
+from robustmcp.runtime.deadline import Deadline
+from robustmcp.spectrum.modes import Requirements
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Actuator k is at `sites[k]`, one of `size`, and belongs to `inputs[k]`. Build one with `of` or `dedicated`."""
+
+    size: int
+    sites: Indices
+    inputs: Indices
+
+    @classmethod
+    def of(cls, size: int, sites: Indices, inputs: Indices) -> Pattern:
+        """Sorted by site, with the inputs that are in use numbered in order of first appearance."""
+        order = np.lexsort((inputs, sites))
+        _, firsts, places = np.unique(inputs[order], return_index=True, return_inverse=True)
+        numbers = np.argsort(np.argsort(firsts))[places]
+        again = np.lexsort((numbers, sites[order]))
+        return cls(size, sites[order][again], numbers[again])
+
+    @classmethod
+    def dedicated(cls, x: Counts) -> Pattern:
+        return cls(len(x), np.repeat(np.arange(len(x)), x), np.arange(x.sum()))
+
+    @property
+    def count(self) -> int:
+        """The number of inputs."""
+        return int(self.inputs.max(initial=-1)) + 1
+
+    @property
+    def x(self) -> Counts:
+        return np.bincount(self.sites, minlength=self.size)
+
+    @property
+    def shared(self) -> Mask:
+        """The actuators that are not alone in their input."""
+        return np.bincount(self.inputs)[self.inputs] > 1
+
+    def matrix(self, values: NDArray[np.float64]) -> Matrix:
+        return Matrix(sparse.csr_array((values, (self.sites, self.inputs)), shape=(self.size, self.count)))
+
+
+def broken_rows(
+    requirements: Requirements, pattern: Pattern, failures: int, rng: np.random.Generator, deadline: Deadline
+) -> Iterator[Row]:
+    """Rows whose sites see fewer different inputs than their demand: at least one unless some values make it robust.
+
+    By Rado's theorem the pattern is robust exactly when c + s inputs act outside each flat of corank c.
+    """
+    generic = pattern.matrix(rng.integers(2**40, 2**41, len(pattern.sites)).astype(float))
+    for row in np.flatnonzero(np.diff((requirements.rows @ generic.values).indptr) <= failures):
+        yield members(requirements.rows, row), failures + 1
+    for _, space, matroid in requirements.repeated:
+        lost = fatal_loss(space.times(generic).matroid(deadline), space.rank, failures, deadline)
+        if lost is not None:
+            surviving = generic.values[:, np.setdiff1d(np.arange(pattern.count), lost)]
+            both = sparse.hstack([sparse.eye_array(pattern.size), surviving], format="csr")
+            missed = _beyond_the_inputs(space.times(Matrix(both)).matroid(deadline), pattern.size, deadline)
+            yield np.flatnonzero(missed), _corank(matroid, missed, deadline) + failures
+
+
+def _beyond_the_inputs(matroid: Matroid, size: int, deadline: Deadline) -> Mask:
+    """The sites, elements below `size`, that are outside the span of the inputs, which are the other elements."""
+    is_input = (np.arange(matroid.lines.shape[1]) >= size).astype(int)
+    missed = np.zeros(len(is_input), bool)
+    missed[matroid.lines[np.flatnonzero(matroid.lines @ is_input == 0)].indices] = True
+    for block in matroid.blocks:
+        rows = block.prefer(is_input, deadline).basis < size
+        missed[block.basis[rows]] = missed[block.others[block.pattern(rows).any(axis=0)]] = True
+    return missed[:size]
+
+
+def _corank(matroid: Matroid, sites: Mask, deadline: Deadline) -> int:
+    """How far the rank falls without these sites."""
+    others = (~sites).astype(int)
+    lost = (sites[block.copy().prefer(others, deadline).basis].sum() for block in matroid.blocks)
+    return int(np.count_nonzero(matroid.lines @ others == 0) + sum(lost))

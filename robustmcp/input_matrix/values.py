@@ -1,0 +1,139 @@
+"""Values for B with the largest margin: many random starts, the best of them improved by linear programs."""
+
+from __future__ import annotations
+
+import contextlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from robustmcp.input_matrix.couplings import Couplings, Floats
+from robustmcp.input_matrix.pattern import Pattern
+from robustmcp.model.settings import Settings
+from robustmcp.model.status import Status
+from robustmcp.runtime.deadline import Deadline, until_stopped
+from robustmcp.spectrum.spaces import Spectrum, Unresolved
+
+_STARTS = 6
+_ROUNDS = 12
+_SAMPLE_WORK = 6e7
+_SIGN_MODES = 16
+"""The most real modes for which the MILP over their signs is solved."""
+_SMALLEST = 1e-6
+"""No entry is smaller, so that B keeps its pattern."""
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """A value for each actuator, and an upper bound on the margin that any values give on the pattern."""
+
+    values: Floats
+    ceiling: float | None = None
+
+
+def generic_values(pattern: Pattern, rng: np.random.Generator) -> Floats:
+    """1 for a dedicated input, and otherwise values that cancel only by a rare chance."""
+    return np.where(pattern.shared, np.round(rng.uniform(0.5, 1, len(pattern.sites)), 9), 1.0)
+
+
+def best_values(
+    spectrum: Spectrum,
+    pattern: Pattern,
+    failures: int,
+    settings: Settings,
+    rng: np.random.Generator,
+    deadline: Deadline,
+) -> Values:
+    generic = generic_values(pattern, rng)
+    if not pattern.shared.any() or not spectrum.spaces:
+        return Values(generic)
+    couplings = Couplings(spectrum, pattern, failures)
+    best, ceiling = (0.0, generic), couplings.ceiling()
+
+    def offer(values: Floats) -> bool:
+        """Returns whether nothing is left to gain."""
+        nonlocal best
+        values = np.where(np.abs(values) < _SMALLEST, _SMALLEST, np.round(values, 12))
+        best = max(best, (float(couplings.margins(values[None], deadline)[0]), values), key=lambda each: each[0])
+        return best[0] >= ceiling * (1 - 1e-9)
+
+    with until_stopped(deadline), contextlib.suppress(Unresolved):
+        if offer(np.ones(len(generic))) or offer(generic):
+            return Values(best[1], ceiling)
+        starts = _best_samples(couplings, rng, deadline.within(deadline.remaining() / 2))
+        for start in starts:
+            if offer(start) or offer(_climb(couplings, start, settings, deadline)):
+                return Values(best[1], ceiling)
+        if pattern.count == 1 and len(couplings.simple) <= _SIGN_MODES and not np.iscomplex(couplings.simple).any():
+            values, ceiling = _best_signs(couplings.simple.real, best[1], ceiling, settings, deadline)
+            offer(values)
+    # A margin that is all round-off says nothing about which values are safe.
+    return Values(best[1] if best[0] > 1e-14 else generic, max(ceiling, best[0]))
+
+
+def _best_samples(couplings: Couplings, rng: np.random.Generator, deadline: Deadline) -> Floats:
+    """Corners and points on the faces of the cube. Inside it, scaling an input up can only help."""
+    pattern = couplings.pattern
+    size = len(pattern.sites)
+    work = size * (
+        len(couplings.simple) + 20 * sum(len(rows) for rows in couplings.repeated) * (1 + couplings.failures)
+    )
+    total, batch = int(np.clip(_SAMPLE_WORK / work, 200, 30_000)), 8
+    kept, margins = np.zeros((0, size)), np.zeros(0)
+    with until_stopped(deadline):
+        while total > 0:
+            deadline.check()
+            values = rng.uniform(-1, 1, (batch, size))
+            values[::4] = np.sign(values[::4]) * rng.uniform(0.8, 1, values[::4].shape)
+            largest = np.zeros((pattern.count, batch))
+            np.maximum.at(largest, pattern.inputs, np.abs(values.T))
+            values = np.where(pattern.shared, values / largest[pattern.inputs].T, 1.0)
+            least = margins[-1] if len(margins) else 0.0
+            margins, kept = np.append(margins, couplings.margins(values, deadline, least)), np.vstack([kept, values])
+            order = np.argsort(-margins, kind="stable")[:_STARTS]
+            margins, kept = margins[order], kept[order]
+            total -= batch
+            batch = int(np.clip(2e6 / work, 8, 4 * batch))
+    return kept
+
+
+def _climb(couplings: Couplings, values: Floats, settings: Settings, deadline: Deadline) -> Floats:
+    """Fix each mode's sign or phase, solve the LP, and move towards its solution as far as the margin grows."""
+    from robustmcp.backends import solve_model
+    from robustmcp.formulations.margin import margin_model
+
+    shares = np.array([1, 0.6, 0.35, 0.2, 0.1, 0.03, 0.01])[:, None]
+    with until_stopped(deadline):
+        margin = couplings.margins(values[None], deadline)[0]
+        for _ in range(_ROUNDS if margin > 0 else 0):
+            model = margin_model(couplings.gradients(values, deadline), margin)
+            if solve_model(model, "highs", settings, deadline).objective is None:
+                break
+            target = np.array(
+                [old if b.value is None else b.value for b, old in zip(model.b.values(), values, strict=True)]
+            )
+            trials = values + shares * (np.where(couplings.pattern.shared, target.clip(-1, 1), 1.0) - values)
+            margins = couplings.margins(trials, deadline, margin)
+            gain = margins.max() / margin - 1
+            if gain > 0:
+                values, margin = trials[np.argmax(margins)], margins.max()
+            if gain < 1e-5:
+                break
+    return values
+
+
+def _best_signs(
+    vectors: Floats, values: Floats, ceiling: float, settings: Settings, deadline: Deadline
+) -> tuple[Floats, float]:
+    """The global optimum for real modes and one input, and the bound that comes with it."""
+    from robustmcp.backends import solve_model
+    from robustmcp.formulations.margin import FAINTEST, sign_model
+
+    if not ceiling > 100 * FAINTEST * np.abs(vectors).max():
+        return values, ceiling
+    model = sign_model(vectors, ceiling)
+    if (outcome := solve_model(model, "highs", settings, deadline)).status is not Status.OPTIMAL:
+        return values, ceiling
+    return np.array([1.0 if b.value is None else b.value for b in model.b.values()]).clip(
+        -1, 1
+    ), ceiling * outcome.bound

@@ -1,0 +1,108 @@
+"""The small sets of columns whose loss lowers the rank of a matrix.
+
+Each column has a whole weight, its number of copies. The search is exhaustive without trying every set: a set that
+lowers the rank holds a member of every basis, lies in one connected component, and takes all copies of a column.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robustmcp.matroid.tableau import Matroid, Tableau
+from robustmcp.model.incidence import Indices, members
+from robustmcp.runtime.deadline import Deadline
+
+Weights = NDArray[np.int64]
+
+
+def fatal_loss(couplings: Matroid, rank: int, failures: int, deadline: Deadline) -> Indices | None:
+    """At most `failures` inputs without which W† B, given as its matroid, has a rank below `rank`; None if none."""
+    if couplings.rank < rank:
+        return np.zeros(0, np.intp)
+    sizes = np.diff(couplings.lines.indptr)
+    if len(sizes) and sizes.min() <= failures:
+        return members(couplings.lines, int(np.argmin(sizes)))
+    once = np.ones(couplings.lines.shape[1], np.int64)
+    for block in couplings.blocks if failures else ():
+        for lost in fragile_sets(block, once, failures, deadline):
+            return np.sort(lost)
+    return None
+
+
+def fragile_sets(tableau: Tableau, weights: Weights, limit: int, deadline: Deadline) -> Iterator[Indices]:
+    """Sets of weight at most `limit` without which the columns of positive weight do not span. At least one, if any.
+
+    The tableau is moved to a heaviest basis in place.
+    """
+    tableau.prefer(weights, deadline)
+    present = tableau.take(np.arange(tableau.rank), np.flatnonzero(weights[tableau.others] > 0))
+    yield from _search(present, weights, limit, deadline)
+
+
+def _search(tableau: Tableau, weights: Weights, limit: int, deadline: Deadline) -> Iterator[Indices]:
+    deadline.check()
+    pattern = tableau.pattern()
+    light = np.flatnonzero(weights[tableau.basis] + pattern @ weights[tableau.others] <= limit)
+    for row in light:
+        yield tableau.cocircuit(row)
+    if len(light) or limit < 2:
+        return
+    # What is left holds two members of the basis, each with the columns that are parallel to it.
+    parallel = pattern.sum(axis=0) == 1
+    bulk = weights[tableau.basis] + pattern[:, parallel] @ weights[tableau.others[parallel]]
+    rows = np.flatnonzero(bulk < limit)
+    if len(rows) < 2:
+        return
+    if limit == 2:
+        for group in _proportional_rows(tableau, rows, deadline):
+            yield from (tableau.basis[list(pair)] for pair in itertools.pairwise(group))
+    else:
+        for component in tableau.take(rows, np.arange(len(tableau.others))).components():
+            yield from _branch(component, weights, limit, deadline)
+
+
+def series_classes(tableau: Tableau, deadline: Deadline) -> Iterator[Indices]:
+    """In a connected matroid, the largest sets of two or more elements of which any two form a cocircuit."""
+    for rows in _proportional_rows(tableau, np.arange(tableau.rank), deadline):
+        columns = np.flatnonzero(tableau.pattern(rows[0]))
+        if len(columns) == 1 or len(rows) > 1:
+            yield np.append(tableau.basis[rows], tableau.others[columns[: len(columns) == 1]])
+
+
+def _proportional_rows(tableau: Tableau, rows: Indices, deadline: Deadline) -> Iterator[Indices]:
+    """The given non-zero rows, in groups that are multiples of each other."""
+    alike: defaultdict[bytes, list[int]] = defaultdict(list)
+    for row, key in zip(rows.tolist(), np.packbits(tableau.pattern(rows), axis=1), strict=True):
+        alike[key.tobytes()].append(row)
+    for group in alike.values():
+        left, columns = np.array(group), np.flatnonzero(tableau.pattern(group[0]))
+        while len(left) > 1 and len(columns) > 1:
+            deadline.check()
+            trial = tableau.take(left, columns)
+            trial.exchange(0, 0)
+            cancelled = np.append(True, ~trial.pattern(slice(1, None), slice(1, None)).any(axis=1))
+            yield left[cancelled]
+            left = left[~cancelled]
+        if len(left):
+            yield left
+
+
+def _branch(tableau: Tableau, weights: Weights, limit: int, deadline: Deadline) -> Iterator[Indices]:
+    """Try each basis element as the first one lost; the earlier ones then stay, and are contracted."""
+    for first in range(tableau.rank - 1):
+        trial = tableau.take(np.arange(first, tableau.rank), np.arange(len(tableau.others)))
+        touching, beyond = trial.pattern(0), trial.pattern(slice(1, None)).sum(axis=0) > 0
+        lost = np.append(trial.others[touching & ~beyond], trial.basis[0])
+        if (left := limit - int(weights[lost].sum())) <= 0:
+            continue
+        substitutes = np.flatnonzero(touching & beyond)
+        column = substitutes[np.argmax(weights[trial.others[substitutes]])]
+        trial.exchange(0, column)
+        beyond[column] = False
+        for rest in _search(trial.take(np.arange(trial.rank), np.flatnonzero(beyond)), weights, left, deadline):
+            yield np.append(rest, lost)

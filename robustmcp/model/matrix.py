@@ -1,0 +1,187 @@
+"""A real matrix whose entries have exact rational values."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import MAX_PREC, Decimal, localcontext
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from robustmcp.model.errors import InputError
+
+_EXACT_INTEGERS = 2**53
+
+
+def spelled(value: float) -> Fraction:
+    """The rational that the shortest decimal of a float spells: 1/10 for 0.1."""
+    return Fraction(Decimal(repr(float(value))))
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """A finite real matrix. Build one with `as_matrix`.
+
+    Attributes
+    ----------
+    values
+        The entries as float64, with sorted indices and neither duplicates nor stored zeros.
+    rationals
+        The exact value, by (row, column), of each non-zero entry that differs from what its float spells, such as 1/3
+        or an integer above 2**53.
+    """
+
+    values: sparse.csr_array
+    rationals: Mapping[tuple[int, int], Fraction] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return int(self.values.shape[0]), int(self.values.shape[1])
+
+    @property
+    def T(self) -> Matrix:
+        return Matrix(sparse.csr_array(self.values.T), {(j, i): q for (i, j), q in self.rationals.items()})
+
+    def toarray(self) -> NDArray[np.float64]:
+        return self.values.toarray()
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.asarray(self.toarray(), dtype=dtype)
+
+
+def as_matrix(data: Any, name: str) -> Matrix:
+    """Check and convert nested lists, a numpy array or a scipy.sparse array. A vector becomes one column.
+
+    Raises
+    ------
+    InputError
+        Naming `name` and the entry, if the data is ragged, complex, not numeric or not finite.
+    """
+    if isinstance(data, Matrix):
+        return data
+    if sparse.issparse(data):
+        entries = data.reshape((-1, 1)) if data.ndim == 1 else data
+        if entries.ndim != 2:
+            raise InputError(f"{name} must be a matrix, but it has {entries.ndim} dimensions.")
+        if entries.format in ("csr", "csc"):  # tocoo() refuses big-endian data
+            entries = type(entries)((_native(entries.data), entries.indices, entries.indptr), shape=entries.shape)
+        entries = entries.tocoo()
+        floats, exact = _checked(entries.row, entries.col, entries.data, name)
+        terms = np.array([exact.get(k, value) for k, value in enumerate(floats.tolist())], object) if exact else floats
+        return summed_entries(entries.shape, entries.row, entries.col, terms)
+    array = _dense(data, name)
+    filled = array != 0
+    counts = np.count_nonzero(filled, axis=1)
+    rows = np.repeat(np.arange(len(array), dtype=np.int32), counts)
+    columns = np.broadcast_to(np.arange(array.shape[1], dtype=np.int32), array.shape)[filled]
+    floats, exact = _checked(rows, columns, _native(array[filled]), name)
+    starts = np.append(0, np.cumsum(counts)).astype(sparse.get_index_dtype(maxval=len(floats)))
+    values = sparse.csr_array((floats, columns, starts), shape=array.shape)
+    values.eliminate_zeros()
+    return Matrix(values, {(int(rows[k]), int(columns[k])): q for k, q in exact.items()})
+
+
+def summed_entries(shape: tuple[int, int], rows: NDArray[Any], columns: NDArray[Any], values: NDArray[Any]) -> Matrix:
+    """The matrix with these entries, where those at one place add exactly.
+
+    `values` is finite: an array of floats, or of objects that are floats and fractions.
+    """
+    floats = values.astype(np.float64)
+    rationals: dict[tuple[int, int], Fraction] = {}
+    small = np.abs(floats).max(initial=0) < 2**53 / max(len(floats), 1)
+    if values.dtype == object or not (small and (floats == np.rint(floats)).all()):
+        places = rows.astype(np.int64) * shape[1] + columns
+        order = np.argsort(places, kind="stable")
+        starts = np.flatnonzero(np.diff(places[order], prepend=-1))
+        ends = np.r_[starts[1:], len(order)]
+        values, first = values[order], order[starts]
+        rows, columns, floats = rows[first], columns[first], floats[first]
+        inexact = ends - starts > 1
+        if values.dtype == object:
+            inexact |= np.array([not isinstance(value, float) for value in values[starts]], dtype=bool)
+        for k in np.flatnonzero(inexact):
+            total = _exact_sum(values[starts[k] : ends[k]].tolist())
+            floats[k] = _rounded(total, rows[k], columns[k])
+            if total != spelled(floats[k]):
+                rationals[int(rows[k]), int(columns[k])] = total
+    matrix = sparse.csr_array((floats, (rows, columns)), shape=shape)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return Matrix(matrix, rationals)
+
+
+def _exact_sum(terms: list[Any]) -> Fraction:
+    with localcontext(prec=MAX_PREC):  # decimals add many times faster than fractions
+        decimals = sum(Decimal(repr(float(term))) for term in terms if isinstance(term, float))
+    return sum((term for term in terms if not isinstance(term, float)), Fraction(decimals))
+
+
+def _rounded(total: Fraction, row: int, column: int) -> float:
+    try:
+        value = float(total)
+    except OverflowError:
+        value = math.inf
+    if math.isinf(value) or (value == 0 and total != 0):
+        raise InputError(f"The sum at row {row + 1}, column {column + 1} is outside the range of floating point.")
+    return value
+
+
+def _native(array: NDArray[Any]) -> NDArray[Any]:
+    return array.astype(array.dtype.newbyteorder("="), copy=False)
+
+
+def _dense(data: Any, name: str) -> NDArray[Any]:
+    if np.ma.is_masked(data):
+        raise InputError(f"{name} has masked entries: fill them first.")
+    try:
+        array = np.asarray(data)
+    except ValueError:
+        raise InputError(f"{name} is ragged: its rows differ in length.") from None
+    if isinstance(data, list | tuple) and array.dtype.kind == "f" and (np.abs(array) >= _EXACT_INTEGERS).any():
+        array = np.array(data, dtype=object)  # numpy has rounded any large integer that stood among floats
+    if array.dtype.kind not in "biufcO" or (array.ndim == 0 and array.dtype.kind == "O"):
+        raise InputError(f"{name} must be a matrix of numbers, not {type(data).__name__} of {array.dtype}.")
+    if array.ndim > 2:
+        raise InputError(f"{name} must be a matrix, but it has {array.ndim} dimensions.")
+    return array if array.ndim == 2 else array.reshape(-1, 1)
+
+
+def _checked(rows: Any, columns: Any, data: NDArray[Any], name: str) -> tuple[NDArray[np.float64], dict[int, Fraction]]:
+    """The entries as finite floats, and by position the exact values that those do not spell."""
+
+    def refuse(k: int, cause: str) -> InputError:
+        return InputError(f"{name}[{rows[k]}, {columns[k]}] is {data[k]}: {cause}.")
+
+    if data.dtype.kind == "c":
+        if (data.imag != 0).any():
+            raise refuse(int(np.argmax(data.imag != 0)), "complex entries are not supported")
+        data = data.real
+    exact: dict[int, Fraction] = {}
+    if data.dtype.kind == "O":
+        floats = np.empty(len(data))
+        for k, entry in enumerate(data):
+            if not isinstance(entry, numbers.Real | Decimal):
+                raise refuse(k, "entries must be real numbers")
+            try:
+                floats[k] = float(entry)
+            except OverflowError:
+                floats[k] = np.inf
+            if np.isinf(floats[k]) or (floats[k] == 0 and entry != 0):
+                raise InputError(f"{name}[{rows[k]}, {columns[k]}] is outside the finite range of floating point.")
+            if isinstance(entry, numbers.Rational | Decimal) and np.isfinite(floats[k]):
+                exact[k] = Fraction(entry)
+    elif data.dtype.kind == "f" and data.dtype.itemsize < 8:
+        floats = data.astype(str).astype(np.float64)  # float32(0.1) spells 0.1, not 0.10000000149
+    else:
+        floats = np.ascontiguousarray(data, np.float64)
+        if data.dtype.kind in "iu":
+            exact = {int(k): Fraction(int(data[k])) for k in np.flatnonzero(np.abs(floats) >= _EXACT_INTEGERS)}
+    if not np.isfinite(floats).all():
+        raise refuse(int(np.argmin(np.isfinite(floats))), "entries must be finite")
+    return floats, {k: q for k, q in exact.items() if q != spelled(floats[k])}

@@ -1,0 +1,33 @@
+"""Words and lists for reports and messages."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+
+from robustmcp.model.region import format_eigenvalue
+
+_LISTED = 24
+
+
+def printable(label: str) -> str:
+    """The label with its control, line-break and text-direction characters escaped, for a terminal."""
+    if label.isprintable():
+        return label
+    spaced = (" " if unicodedata.category(c) == "Zs" else c for c in label)
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in spaced)
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(labels: Iterable[str], most: int = _LISTED) -> str:
+    """Labels with their repeats, cut short after `most`."""
+    items = [printable(label) + (f" (×{count})" if count > 1 else "") for label, count in Counter(labels).items()]
+    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
+def mode_name(eigenvalue: complex | None) -> str:
+    return "a mode of high algebraic degree" if eigenvalue is None else f"the mode at {format_eigenvalue(eigenvalue)}"

@@ -1,1 +1,0 @@
-"""From a system to what its modes require of a placement."""

@@ -1,0 +1,1 @@
+"""The cheapest placement that is controllable: greedy, presolve, flats and repair."""

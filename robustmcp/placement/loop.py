@@ -1,0 +1,57 @@
+"""The cutting-plane loop: solve the rows so far, and add those that the solution breaks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar
+
+from robustmcp.runtime.deadline import Deadline
+
+Solution = TypeVar("Solution")
+_Found = TypeVar("_Found", covariant=True)
+
+_LAST_LOOK = 0.3
+"""Seconds for checking a solution that came with the end of time. It may be the best one, and a check is quick."""
+
+
+class Relaxation(Protocol[_Found]):
+    """An LP, a cover or a MILP over the rows that it has been given."""
+
+    def solve(self, deadline: Deadline) -> tuple[_Found | None, float]:
+        """The best solution found, if any, and a lower bound, which is infinite if the rows have no solution."""
+
+    def add(self, rows: Iterable[Any]) -> int:
+        """Returns how many of the rows were new."""
+
+
+@dataclass(frozen=True, eq=False)
+class Round(Generic[Solution]):
+    """One solve. A solution that is `valid` broke no row."""
+
+    solution: Solution | None
+    bound: float
+    valid: bool
+
+
+def cutting_planes(
+    relaxation: Relaxation[Solution], broken_rows: Callable[[Solution, Deadline], Iterable[Any]], deadline: Deadline
+) -> Iterator[Round[Solution]]:
+    """Each round, until one brings no new row. The caller keeps the best, and leaves when it has seen enough.
+
+    Raises
+    ------
+    OutOfTime
+        If the deadline comes first.
+    """
+    while True:
+        deadline.check()
+        solution, bound = relaxation.solve(deadline)
+        if solution is None:
+            yield Round(None, bound, False)
+            return
+        rows = list(broken_rows(solution, Deadline(_LAST_LOOK) if deadline.expired() else deadline))
+        new = relaxation.add(rows)
+        yield Round(solution, bound, not rows)
+        if not new:
+            return

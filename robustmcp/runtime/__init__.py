@@ -1,0 +1,1 @@
+"""What a running call may use: time, threads and child processes."""

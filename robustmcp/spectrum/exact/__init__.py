@@ -1,0 +1,1 @@
+"""Eigenspaces modulo a random prime."""

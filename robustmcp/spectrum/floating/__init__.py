@@ -1,0 +1,1 @@
+"""Eigenspaces in floating point, with an error estimate for every entry."""

@@ -1,0 +1,126 @@
+"""What the modes of a system require of a placement."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from robustmcp.matroid.tableau import Matroid, Tableau
+from robustmcp.model.incidence import Indices, groups, incidence_of
+from robustmcp.model.matrix import Matrix
+from robustmcp.runtime.deadline import Deadline
+
+
+class Space(Protocol):
+    """The left eigenspace of one eigenvalue, in either arithmetic."""
+
+    @property
+    def rank(self) -> int: ...
+
+    def times(self, matrix: Matrix) -> Space: ...
+
+    def matroid(self, deadline: Deadline) -> Matroid: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """Eigenvalues that ask the same of a placement, as conjugates do.
+
+    Attributes
+    ----------
+    weight
+        How many eigenvalues.
+    locate
+        Gives one of them, or None if that would take too long.
+    space
+        The eigenspace, if its dimension is above 1.
+    doubtful
+        Whether an entry was taken for zero that exact arithmetic might not.
+    """
+
+    weight: int
+    locate: Callable[[], complex | None] = field(repr=False)
+    space: Space | None = None
+    doubtful: bool = False
+
+    @cached_property
+    def eigenvalue(self) -> complex | None:
+        return self.locate()
+
+
+@dataclass(frozen=True, eq=False)
+class Requirements:
+    """After any failures, each row must keep an actuator, and the actuators of each block must still span it.
+
+    Attributes
+    ----------
+    rows
+        Rows × sites, where a site is a state or a candidate. An empty row stands for a mode that no site reaches.
+    row_modes, block_modes
+        The index in `modes` of each row and each block.
+    settled
+        False if some row stands for many eigenvalues whose supports were only sampled. It then holds their union, so
+        bounds stay valid, but a placement may fail verification.
+    """
+
+    modes: tuple[Mode, ...]
+    rows: sparse.csr_array
+    row_modes: Indices
+    blocks: tuple[Tableau, ...] = ()
+    block_modes: tuple[int, ...] = ()
+    settled: bool = True
+
+    @classmethod
+    def of(
+        cls, size: int, simple: list[tuple[Mode, Indices]], repeated: list[Mode], deadline: Deadline
+    ) -> Requirements:
+        """From the simple modes, each with its support, and the repeated ones."""
+        rows, row_modes = [incidence_of([support for _, support in simple], size)], [np.arange(len(simple))]
+        blocks: list[Tableau] = []
+        block_modes: list[int] = []
+        for number, mode in enumerate(repeated, len(simple)):
+            assert mode.space is not None
+            matroid = mode.space.matroid(deadline)
+            unreachable = int(matroid.rank < mode.space.rank)
+            rows += [matroid.lines, incidence_of([np.zeros(0, np.intp)] * unreachable, size)]
+            row_modes.append(np.full(matroid.lines.shape[0] + unreachable, number))
+            blocks += matroid.blocks
+            block_modes += [number] * len(matroid.blocks)
+        modes = (*(mode for mode, _ in simple), *repeated)
+        stacked = sparse.vstack(rows, format="csr") if repeated else rows[0]
+        return cls(modes, stacked, np.concatenate(row_modes), tuple(blocks), tuple(block_modes))
+
+    @property
+    def size(self) -> int:
+        """The number of sites."""
+        return int(self.rows.shape[1])
+
+    @cached_property
+    def repeated(self) -> list[tuple[Mode, Space, Matroid]]:
+        """The modes with more than one eigenvector, each with its eigenspace and its rows and blocks, largest first."""
+        rows, blocks = (groups(np.array(each, np.intp), len(self.modes)) for each in (self.row_modes, self.block_modes))
+        found = [
+            (mode, mode.space, Matroid(self.rows[rows[number]], tuple(self.blocks[k] for k in blocks[number])))
+            for number, mode in enumerate(self.modes)
+            if mode.space is not None
+        ]
+        return sorted(found, key=lambda each: -each[1].rank)
+
+    @property
+    def multiplicity(self) -> int:
+        """The largest geometric multiplicity."""
+        return max((1 if mode.space is None else mode.space.rank for mode in self.modes), default=0)
+
+    def with_rows(self, modes: list[Mode], rows: sparse.csr_array) -> Requirements:
+        """These requirements, and one more row for each of some simple modes."""
+        return replace(
+            self,
+            modes=(*self.modes, *modes),
+            rows=sparse.vstack([self.rows, rows], format="csr"),
+            row_modes=np.append(self.row_modes, len(self.modes) + np.arange(len(modes))),
+        )
