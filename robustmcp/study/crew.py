@@ -12,7 +12,7 @@ from robustmcp.model.errors import SolverError
 from robustmcp.runtime.child import python_child
 from robustmcp.study.plan import Facts, Job, Outcome, Record
 
-_WARM_UP_SECONDS = 1800.0
+_IMPORT_SECONDS = 600.0
 _STARTS = 3
 
 
@@ -121,7 +121,7 @@ class Crew:
                 self._busy.add(worker)
             try:
                 worker.send(job)
-                worker.receive(_WARM_UP_SECONDS)
+                worker.receive(_IMPORT_SECONDS)
                 return worker
             except WorkerLost as loss:
                 self._dismiss(worker)

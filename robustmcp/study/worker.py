@@ -21,17 +21,15 @@ from robustmcp.model.settings import Settings
 from robustmcp.runtime.deadline import OutOfTime
 from robustmcp.study.plan import Facts, Job, Outcome
 
-_LIBRARIES = ("numpy", "scipy", "python-flint", "numba", "pyomo", "highspy", "ortools")
+_LIBRARIES = ("numpy", "scipy", "python-flint", "pyomo", "highspy", "ortools")
 
 
 def answers(job: Job) -> Iterator[Facts | Outcome | None]:
-    """None says that the warm-up is over."""
+    """None says that the imports are done, so that a death from then on is the doing of the instance."""
     from robustmcp.study.families import build
     from robustmcp.study.trial import Trial, fingerprint
-    from robustmcp.study.warmup import warm_up
 
     instance, cells, facts = job.instance, job.cells, Facts(versions=_versions())
-    warm_up({method for _, method in (*cells, *job.stored)}, instance.threads)
     yield None
     try:
         subject = build(instance, job.content)

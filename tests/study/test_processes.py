@@ -40,7 +40,7 @@ sys.exit(main(sys.argv[1:]))
 
 FAULTY_WORKER = """
 import os, signal, time
-from robustmcp.study import trial, warmup, worker
+from robustmcp.study import trial, worker
 
 run = trial.Trial.run
 
@@ -51,7 +51,6 @@ def faulty(self, failures, method):
     return run(self, failures, method)
 
 trial.Trial.run = faulty
-warmup.warm_up = lambda methods, threads: None
 worker._serve()
 """
 
