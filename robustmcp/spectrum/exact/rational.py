@@ -15,6 +15,7 @@ from robustmcp.model.incidence import Indices, components, groups
 from robustmcp.model.matrix import Matrix, spelled
 from robustmcp.model.region import Region
 from robustmcp.runtime.deadline import Deadline
+from robustmcp.runtime.working_precision import working_precision
 
 MAX_BLOCK = 400
 """The most states of a strongly connected block whose eigenvalues are located exactly."""
@@ -102,11 +103,11 @@ def _exact_block(matrix: Matrix, block: Indices) -> Any:
 
 
 def _roots(factor: Any) -> list[Any]:
-    with flint.ctx.workprec(_BITS):
+    with working_precision(_BITS):
         return [root for root, _ in factor.complex_roots()]
 
 
 def _may_lie_in(region: Region, root: Any) -> bool:
     """A comparison of FLINT's enclosures is true only if it is certain, so a marginal root is never called stable."""
-    with flint.ctx.workprec(_BITS):
+    with working_precision(_BITS):
         return not (root.real < 0 if not region.discrete else abs(root) < 1)
