@@ -11,6 +11,7 @@ from robustmcp.matroid.cocircuits import fatal_loss
 from robustmcp.model.incidence import Indices
 from robustmcp.model.matrix import Matrix
 from robustmcp.runtime.deadline import Deadline
+from robustmcp.spectrum.exact.eigenspaces import eigenspaces, try_null_space
 from robustmcp.spectrum.exact.pencil import Pencil
 from robustmcp.spectrum.exact.rational import name_root
 from robustmcp.spectrum.plant import Plant
@@ -20,6 +21,7 @@ from robustmcp.verification.failure import Failure
 def exact_failure(plant: Plant, B: Matrix, failures: int, deadline: Deadline) -> Failure | None:
     """A loss of at most `failures` inputs that leaves an eigenvalue uncontrollable; None if there is none."""
     pencil = Pencil(plant.A, plant.E, generator_for(plant.A, 0, 0, 2), deadline)
+    try_null_space(pencil)
     simple, repeated = pencil.roots_in(plant.region)
 
     def failure(lost: Indices, polynomial: Polynomial, states: Indices) -> Failure:
@@ -27,7 +29,7 @@ def exact_failure(plant: Plant, B: Matrix, failures: int, deadline: Deadline) ->
 
     if (weak := _weakly_seen(pencil, simple, pencil.field.residues(B), failures)) is not None:
         return failure(*weak)
-    for factor, span in pencil.eigenspaces(repeated):
+    for factor, span in eigenspaces(pencil, repeated):
         if (lost := fatal_loss(span.times(B).matroid(deadline), span.rank, failures, deadline)) is not None:
             return failure(lost, factor, np.unique(span.columns))
     return None

@@ -13,6 +13,7 @@ from robustmcp.matroid.tableau import ExactTableau
 from robustmcp.model.matrix import as_matrix
 from robustmcp.runtime.deadline import Deadline
 from robustmcp.spectrum.exact import nullspace
+from robustmcp.spectrum.exact.eigenspaces import eigenspaces
 from robustmcp.spectrum.exact.pencil import Pencil
 from tests.samples import canonical_form, unimodular
 
@@ -97,7 +98,7 @@ def test_invariants_and_eigenspace_dimensions(seed):
     pencil = Pencil(as_matrix(inverse @ J @ V, "A"), None, rng, Deadline())
     assert pencil.invariants.minimal.degree() == flint.fmpz_mat(J.tolist()).minpoly().degree()
     found = [1] * pencil.invariants.simple.degree()
-    for factor, span in pencil.eigenspaces(pencil.invariants.repeated):
+    for factor, span in eigenspaces(pencil, pencil.invariants.repeated):
         found += [span.rank] * factor.degree()
     distinct = np.unique(np.linalg.eigvals(J).round(9))
     expected = [10 - np.linalg.matrix_rank(J - value * np.eye(10), tol=1e-7) for value in distinct]
@@ -112,11 +113,11 @@ def test_sampled_and_eliminated_eigenspaces_agree(monkeypatch):
 
     def outline():
         pencil = Pencil(A, None, np.random.default_rng(2), Deadline())
-        matroids = [span.matroid(Deadline()) for _, span in pencil.eigenspaces(pencil.invariants.repeated)]
+        matroids = [span.matroid(Deadline()) for _, span in eigenspaces(pencil, pencil.invariants.repeated)]
         blocks = [[b.prefer(np.arange(81), Deadline()) for b in matroid.blocks] for matroid in matroids]
         return [sorted(sorted(b.cocircuit(row)) for b in own for row in range(b.rank)) for own in blocks]
 
     sampled = outline()
-    monkeypatch.setattr("robustmcp.spectrum.exact.pencil._MOST_SAMPLES", 0)
+    monkeypatch.setattr("robustmcp.spectrum.exact.eigenspaces._MOST_SAMPLES", 0)
     assert outline() == sampled
     assert any(sampled)

@@ -1,0 +1,100 @@
+"""The left eigenspaces of repeated eigenvalues, modulo a prime."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import structural_rank
+
+from robustmcp.finite_field.field import Field, Ints, Polynomial
+from robustmcp.finite_field.krylov import Operator, irreducible_factors
+from robustmcp.matroid.span import MAX_CELLS, Span
+from robustmcp.matroid.tableau import ExactTableau
+from robustmcp.model.incidence import Indices
+from robustmcp.spectrum.exact.nullspace import Equation, null_space
+from robustmcp.spectrum.exact.pencil import Pencil
+
+_MOST_SAMPLES = 24
+"""Eigenspaces of a higher dimension than this are found by elimination."""
+
+
+def try_null_space(pencil: Pencil) -> None:
+    """If A's pattern alone promises a null space beyond the size limit, find out before the long work begins."""
+    if pencil.n**2 > 4 * MAX_CELLS and (rank := structural_rank(pencil.A)) * (pencil.n - rank) > MAX_CELLS:
+        _eliminated(pencil, pencil.field.polynomial([0, 1]), np.arange(pencil.n))
+
+
+def _parts(pencil: Pencil, factors: list[Polynomial]) -> Iterator[tuple[Operator, Ints]]:
+    if factors:
+        operator, w = pencil.sample(math.prod(factors))
+        yield from operator.split(w, factors)
+
+
+def eigenspaces(pencil: Pencil, roots: Polynomial) -> Iterator[tuple[Polynomial, Span]]:
+    """For each irreducible factor of a square-free polynomial, the left eigenspace of one of its roots.
+
+    Conjugate eigenvalues have conjugate eigenspaces, so one root speaks for them all.
+    """
+    factors = irreducible_factors(roots)
+    powers = [_highest_power(pencil, factor) for factor in factors]
+    supports = [operator.states[w != 0] for operator, w in _parts(pencil, powers)]
+    semisimple = [k for k, factor in enumerate(factors) if powers[k] == factor]
+    spans = _sampled(pencil, {k: (factors[k], supports[k]) for k in semisimple})
+    for k, factor in enumerate(factors):
+        yield factor, spans[k] if k in spans else _eliminated(pencil, factor, supports[k])
+
+
+def _highest_power(pencil: Pencil, factor: Polynomial) -> Polynomial:
+    power = factor
+    while (higher := pencil.invariants.minimal.gcd(power * power)) != power:
+        power = higher
+    return power
+
+
+def _sampled(pencil: Pencil, pending: dict[int, tuple[Polynomial, Indices]]) -> dict[int, Span]:
+    """Draw random eigenvectors until they become dependent.
+
+    One draw serves all eigenvalues, so this wins where many have wide eigenspaces of low dimension, as in lattices.
+    """
+    fields = {k: pencil.field.adjoin(factor)[0] for k, (factor, _) in pending.items()}
+    drawn: dict[int, list[Any]] = {k: [] for k in pending}
+    spans = {}
+    for count in range(1, _MOST_SAMPLES + 1):
+        if sum(factor.degree() * len(states) for factor, states in pending.values()) <= 3 * pencil.n + 100:
+            break
+        parts = _parts(pencil, [factor for factor, _ in pending.values()])
+        for (k, (factor, states)), (operator, w) in zip(list(pending.items()), parts, strict=True):
+            coefficients = operator.eigenvector(w, factor)[:, np.searchsorted(operator.states, states)]
+            drawn[k].append(fields[k].from_coefficients(coefficients))
+            if count > 2 and _dependent(pencil, fields[k], drawn[k]):
+                block = (np.arange(count - 1), states, np.array(drawn.pop(k)[:-1]))
+                spans[k] = Span.of(fields[k], count - 1, pencil.n, [block])
+                del pending[k]
+    return spans
+
+
+def _dependent(pencil: Pencil, field: Field, vectors: list[Any]) -> bool:
+    matrix = np.array(vectors)
+    height, width = matrix.shape
+    # Full rank on a few columns settles it at a fraction of the cost.
+    for columns in (pencil.rng.permutation(width)[: 2 * height], np.arange(width)):
+        if ExactTableau.of(field, matrix[:, columns], columns, pencil.deadline).rank == height:
+            return False
+    return True
+
+
+def _eliminated(pencil: Pencil, factor: Polynomial, states: Indices) -> Span:
+    """The solutions of w (A − θ E) = 0 that are zero outside `states`."""
+    field, root = pencil.field.adjoin(factor)
+    equations: dict[int, Equation] = {}
+    for matrix, scale in ((pencil.A, field.element(1)), (pencil.E, -root)):
+        entries = matrix[states].tocoo()
+        for i, j, value in zip(*(a.tolist() for a in (states[entries.row], entries.col, entries.data)), strict=True):
+            equation = equations.setdefault(j, {})
+            equation[i] = scale * value + equation.get(i, 0)
+            if equation[i] == 0:
+                del equation[i]
+    return null_space(field, list(equations.values()), states.tolist(), pencil.n, pencil.deadline)
