@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from robustmcp.io.output import atomic_path as atomic_path
     from robustmcp.io.output import check_output as check_output
     from robustmcp.io.systems import read_system as read_system
+    from robustmcp.io.systems import read_systems as read_systems
     from robustmcp.model.phrases import printable as printable
 
 _MODULES = {
@@ -27,6 +28,7 @@ _MODULES = {
     "read_design": "designs",
     "read_matrix": "matrices",
     "read_system": "systems",
+    "read_systems": "systems",
     "write_design": "designs",
 }
 __all__ = list(_MODULES)
@@ -36,3 +38,7 @@ def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -7,22 +7,24 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmcp.io.cells import Table, split_table
-from robustmcp.io.formats import read_source
-from robustmcp.io.json_data import parse_json
+from robustmcp.io.contents import Query, StoredNetwork
+from robustmcp.io.formats import read_contents
+from robustmcp.io.formats.json import parse_json
+from robustmcp.io.formats.xlsx import read_sheets
 from robustmcp.io.labels import are_ordinals, listed, quoted, tidy
 from robustmcp.io.numerals import is_numeral, parse_numbers
 from robustmcp.io.signatures import binary_format
-from robustmcp.io.source import Graph, Request
+from robustmcp.io.tables.cells import Table, split_table
 from robustmcp.io.text import FilePath, about, decode, naming, read_bytes
-from robustmcp.io.workbook import read_sheets
 from robustmcp.model.errors import InputError
 
 _Pair = tuple[str, str, str]
 """The place in the file, the label and the cost."""
 
 
-def read_costs(path: FilePath, labels: Sequence[str], *, warnings: list[str] | None = None) -> NDArray[np.float64]:
+def read_costs(
+    path: FilePath, labels: Sequence[str], *, warnings: list[str] | None = None, encoding: str | None = None
+) -> NDArray[np.float64]:
     """Read one cost for each state: a row or a column in the states' order, or pairs of a label and a cost.
 
     Anything that had to be assumed is added to `warnings`.
@@ -34,9 +36,9 @@ def read_costs(path: FilePath, labels: Sequence[str], *, warnings: list[str] | N
     """
     with naming(path):
         data = read_bytes(path)
-        pairs = _pairs(data, labels)
+        pairs = _pairs(data, labels, encoding)
         assumed: list[str] = []
-        costs = _vector(data, path, labels, assumed) if pairs is None else _by_label(pairs, labels, assumed)
+        costs = _vector(data, path, labels, encoding, assumed) if pairs is None else _by_label(pairs, labels, assumed)
         if warnings is not None:
             warnings += [about(path, warning) for warning in assumed]
         if (costs < 0).any():
@@ -45,7 +47,7 @@ def read_costs(path: FilePath, labels: Sequence[str], *, warnings: list[str] | N
         return costs
 
 
-def _pairs(data: bytes, labels: Sequence[str]) -> list[_Pair] | None:
+def _pairs(data: bytes, labels: Sequence[str], encoding: str | None) -> list[_Pair] | None:
     """The costs in a table or a JSON object; None for a file that holds a plain vector in some other form."""
     binary = binary_format(data)
     if binary == "xlsx":
@@ -54,7 +56,7 @@ def _pairs(data: bytes, labels: Sequence[str]) -> list[_Pair] | None:
         if len(named) != 1:
             raise InputError(f"its sheets are {listed(list(sheets))}: call one of them costs.")
         return _table_pairs(named[0], labels)
-    text = "" if binary else decode(data)[0]
+    text = "" if binary else decode(data, encoding)[0]
     if text.lstrip().startswith("{"):
         members = parse_json(text, spelled=True)
         scalars = not any(isinstance(cost, list | dict) for cost in members.values())
@@ -134,9 +136,11 @@ def _by_label(pairs: list[_Pair], labels: Sequence[str], warnings: list[str]) ->
     return costs
 
 
-def _vector(data: bytes, path: FilePath, labels: Sequence[str], warnings: list[str]) -> NDArray[np.float64]:
-    source = read_source(data, path, Request("cost", None, labels))
-    if isinstance(source, Graph) or sorted(source.matrix.shape) != [1, len(labels)]:
+def _vector(
+    data: bytes, path: FilePath, labels: Sequence[str], encoding: str | None, warnings: list[str]
+) -> NDArray[np.float64]:
+    source = read_contents(data, path, Query("cost", None, labels, encoding=encoding))
+    if isinstance(source, StoredNetwork) or sorted(source.matrix.shape) != [1, len(labels)]:
         raise InputError(f"it must hold one row or column of {len(labels)} costs, one for each state.")
     warnings += source.warnings
     return source.matrix.toarray().ravel()

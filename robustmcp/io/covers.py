@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from robustmcp.io.contents import Query
+from robustmcp.io.formats.matrix_market import read_matrix_market
 from robustmcp.io.labels import quoted
-from robustmcp.io.market import read_market
-from robustmcp.io.source import Request
 from robustmcp.io.text import FilePath, naming, read_text
 from robustmcp.model.errors import InputError, SizeLimitError
 from robustmcp.model.settings import unknown_name
@@ -47,7 +47,7 @@ class CoverFile:
         return f"{elements} elements and {sets} sets, {costs} ({_TITLES[self.format]})"
 
 
-def read_cover(path: FilePath, format: str | None = None) -> CoverFile:
+def read_cover(path: FilePath, format: str | None = None, *, encoding: str | None = None) -> CoverFile:
     """Read a cover file, or standard input for ``-``. Without `format`, the content decides.
 
     Raises
@@ -57,7 +57,7 @@ def read_cover(path: FilePath, format: str | None = None) -> CoverFile:
     """
     if format is not None and format not in _TITLES:
         raise unknown_name("cover format", format, _TITLES)
-    text = read_text(path)
+    text = read_text(path, encoding)
     with naming(path):
         if format == "mtx" or (format is None and re.match(r"(?i)\s*%+\s*MatrixMarket", text)):
             return _matrix_market(text)
@@ -198,7 +198,7 @@ def _pace(text: str) -> CoverFile:
 
 def _matrix_market(text: str) -> CoverFile:
     """Rows are elements and columns are sets, all of unit cost."""
-    matrix = read_market(text, Request()).matrix.values
+    matrix = read_matrix_market(text, Query()).matrix.values
     if (matrix.data != 1).any():
         entries = matrix.tocoo()
         k = int((entries.data != 1).argmax())

@@ -15,15 +15,16 @@ from typing import Any, TextIO
 import numpy as np
 from scipy import sparse
 
-from robustmcp.io.binary import mat_variables, npz_variables
-from robustmcp.io.cells import split_table
-from robustmcp.io.json_data import entry_matrix, parse_json
+from robustmcp.io.contents import Query
+from robustmcp.io.formats.json import entry_matrix, parse_json
+from robustmcp.io.formats.matlab import mat_variables
+from robustmcp.io.formats.matrix_market import read_matrix_market
+from robustmcp.io.formats.numpy_files import npz_variables
 from robustmcp.io.labels import quoted, tidy
-from robustmcp.io.market import read_market
 from robustmcp.io.numerals import parse_count
 from robustmcp.io.output import atomic_path, check_output
 from robustmcp.io.signatures import binary_format
-from robustmcp.io.source import Request
+from robustmcp.io.tables.cells import split_table
 from robustmcp.io.text import FilePath, decode, naming, read_bytes
 from robustmcp.io.variables import Variables, choose_matrix
 from robustmcp.model.errors import InputError
@@ -89,10 +90,10 @@ def write_design(record: Mapping[str, Any], path: FilePath, *, labels: Sequence[
                     _write_market(stream, name, entries, notes)
 
 
-def read_design(path: FilePath) -> dict[str, Any]:
+def read_design(path: FilePath, *, encoding: str | None = None) -> dict[str, Any]:
     """The record that `write_design` saved, or that ``--json`` printed."""
     with naming(path):
-        design = find_design(read_bytes(path))
+        design = find_design(read_bytes(path), encoding)
         if design is None:
             raise InputError("it is not a saved design: write one with robustmcp solve -o.")
     record = {key: value for key, value in design.notes.items() if key != "state_labels"}
@@ -106,14 +107,14 @@ def read_design(path: FilePath) -> dict[str, Any]:
     return record | {design.name: {"shape": list(design.matrix.shape), **lists}}
 
 
-def find_design(data: bytes) -> SavedDesign | None:
+def find_design(data: bytes, encoding: str | None = None) -> SavedDesign | None:
     """The design in the content of a file; None if it is some other file."""
     binary = binary_format(data)
     if binary is not None:
         if binary not in ("mat", "npz") or _NOTES.encode() not in data:
             return None
         return _from_variables(data, binary)
-    text = decode(data)[0]
+    text = decode(data, encoding)[0]
     if stamp := _STAMP.search(text, 0, 1000):
         return _from_text(text, *stamp.groups())
     if text.lstrip().startswith("{") and '"schema"' in text:
@@ -192,7 +193,7 @@ def _from_variables(data: bytes, binary: str) -> SavedDesign | None:
     if notes.get(name) is None:
         return _design(name, None, notes)
     var = "the matrix" if name not in variables and "the matrix" in variables else name
-    return _design(name, choose_matrix(variables, Request(name, var), binary).matrix, notes)
+    return _design(name, choose_matrix(variables, Query(name, var), binary).matrix, notes)
 
 
 def _comments(mark: str, name: str, entries: Any, notes: dict[str, Any]) -> Iterator[str]:
@@ -260,7 +261,7 @@ def _from_text(text: str, mark: str, version: str, name: str, size: str) -> Save
     if size == "none":
         return _design(name, None, notes)
     if mark == "%":
-        return _design(name, read_market(text, Request(name)).matrix, notes)
+        return _design(name, read_matrix_market(text, Query(name)).matrix, notes)
     rows = _csv_rows(text)
     if isinstance(notes.get("states"), list) and len(rows) < len(notes["states"]) and not text.endswith("\n"):
         raise InputError(f"it lists {len(rows)} of its {len(notes['states'])} entries: the file is cut short.")

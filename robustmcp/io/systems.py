@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from robustmcp.io.formats import read_source
+from robustmcp.io.contents import Query, StoredMatrix, StoredNetwork
+from robustmcp.io.formats import read_contents
 from robustmcp.io.labels import are_ordinals, distinct, quoted, tidy
-from robustmcp.io.source import Graph, Request, Source
 from robustmcp.io.text import FilePath, naming, read_bytes
 from robustmcp.model.errors import InputError
 from robustmcp.model.matrix import Matrix
@@ -26,6 +26,7 @@ def read_system(
     unweighted: bool = False,
     undirected: bool = False,
     transpose: bool = False,
+    encoding: str | None = None,
 ) -> System:
     """Read a matrix or a network, from standard input if `path` is ``-``.
 
@@ -49,9 +50,9 @@ def read_system(
         data = read_bytes(path)
         if b"robustmcp design version" in data[:200]:
             raise InputError("this is a saved design: name the system's file first.")
-        found = read_source(data, path, Request("A", var), format)
+        found = read_contents(data, path, Query("A", var, encoding=encoding), format)
         warnings = list(found.warnings)
-        if isinstance(found, Graph):
+        if isinstance(found, StoredNetwork):
             source, facts = _from_graph(found, undirected=undirected, unweighted=unweighted)
         else:
             source, facts = found, _matrix_facts(found, undirected=undirected, unweighted=unweighted)
@@ -66,17 +67,33 @@ def read_system(
             C=source.C,
             names=names,
             discrete=source.discrete,
-            network=isinstance(found, Graph) or unweighted or undirected or dynamics == "laplacian",
+            network=isinstance(found, StoredNetwork) or unweighted or undirected or dynamics == "laplacian",
             description=printable(f"{source.format}: {', '.join(facts)}"),
             warnings=tuple(map(printable, warnings)),
         )
+
+
+def read_systems(
+    path: FilePath,
+    *,
+    var: str | None = None,
+    format: str | None = None,
+    dynamics: str = "adjacency",
+    unweighted: bool = False,
+    undirected: bool = False,
+    transpose: bool = False,
+    encoding: str | None = None,
+) -> tuple[System, ...]:
+    """Read every system in a file, with the keywords of `read_system`."""
+    flags = {"unweighted": unweighted, "undirected": undirected, "transpose": transpose}
+    return (read_system(path, var=var, format=format, dynamics=dynamics, encoding=encoding, **flags),)
 
 
 def _counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def _from_graph(graph: Graph, *, undirected: bool, unweighted: bool) -> tuple[Source, list[str]]:
+def _from_graph(graph: StoredNetwork, *, undirected: bool, unweighted: bool) -> tuple[StoredMatrix, list[str]]:
     directed = np.asarray(graph.directed, dtype=bool) & (not undirected)
     W = network_matrix(len(graph.names), graph.sources, graph.targets, graph.weights, directed=directed)
     way = "undirected" if not directed.any() else "directed" if directed.all() else "partly directed"
@@ -84,10 +101,10 @@ def _from_graph(graph: Graph, *, undirected: bool, unweighted: bool) -> tuple[So
     facts = [f"{way} network", "weighted" if weighted else "unweighted", _counted(len(graph.sources), "edge")]
     if not weighted and not unweighted and (W.values.data != 1).any():
         facts[-1] += " (parallel ones add)"
-    return Source(W, graph.format, row_names=graph.names), facts
+    return StoredMatrix(W, graph.format, row_names=graph.names), facts
 
 
-def _matrix_facts(source: Source, *, undirected: bool, unweighted: bool) -> list[str]:
+def _matrix_facts(source: StoredMatrix, *, undirected: bool, unweighted: bool) -> list[str]:
     rows, columns = source.matrix.shape
     if rows != columns:
         table = "separated" in source.format or "Excel" in source.format
@@ -103,7 +120,7 @@ def _matrix_facts(source: Source, *, undirected: bool, unweighted: bool) -> list
     return facts + ["discrete time"] * source.discrete
 
 
-def _labelled(source: Source, warnings: list[str]) -> tuple[Matrix, tuple[str, ...] | None]:
+def _labelled(source: StoredMatrix, warnings: list[str]) -> tuple[Matrix, tuple[str, ...] | None]:
     """The matrix with its columns in the order of its rows, and the states' names."""
     matrix, rows, columns = source.matrix, source.row_names, source.column_names
     names = rows or columns

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import importlib
 import io
 import os
@@ -13,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, TypeAlias
 
+from robustmcp.io.encodings import decode_characters
 from robustmcp.io.labels import tidy
 from robustmcp.io.limits import check_bytes
 from robustmcp.model.errors import InputError
@@ -21,17 +21,10 @@ from robustmcp.model.phrases import printable
 FilePath: TypeAlias = str | os.PathLike[str]
 
 _COMPRESSORS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2", rb"\xfd7zXZ\x00": "lzma"}
-_MARKS = {  # UTF-32 comes first, since its little-endian mark begins with that of UTF-16
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_XML_ENCODING = re.compile(rb"\s*<\?xml[^>]{0,80}encoding\s*=\s*[\"']([\w.-]{1,40})")
 _CHUNK = 2**24
 
 
-def read_text(path: FilePath) -> str:
+def read_text(path: FilePath, encoding: str | None = None) -> str:
     """The text of a file, or of standard input for ``-``, with ``\\n`` for every line end.
 
     Raises
@@ -40,7 +33,7 @@ def read_text(path: FilePath) -> str:
         If the file is missing, unreadable, damaged, too large or not text.
     """
     with naming(path):
-        return decode(read_bytes(path))[0]
+        return decode(read_bytes(path), encoding)[0]
 
 
 @contextmanager
@@ -100,16 +93,9 @@ def _decompress(data: bytes, module: str) -> bytes:
         raise InputError(f"its {module} data is damaged or cut short ({error}): fetch or save it again.") from None
 
 
-def decode(data: bytes) -> tuple[str, bool]:
-    """The text with ``\\n`` for every line end, and whether its code page had to be guessed."""
-    guessed = False
-    if encoding := _wide_encoding(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            raise InputError(f"its {encoding.upper()} text is damaged or cut short: save it again.") from None
-    else:
-        text, guessed = _decode_narrow(data)
+def decode(data: bytes, encoding: str | None = None) -> tuple[str, frozenset[str]]:
+    """The text with ``\\n`` for every line end, and the characters in it that stand for bytes of unknown meaning."""
+    text, guessed = decode_characters(data, encoding)
     text = tidy(text).rstrip("\x1a\0")  # DOS ends a file with Ctrl-Z
     if "\0" in text:
         raise InputError("this is binary data in no known format: save it as text, .mat, .npy or .xlsx.")
@@ -120,31 +106,3 @@ def decode(data: bytes) -> tuple[str, bool]:
     if "```" in text[:1000]:  # the fence around a block that was copied from Markdown
         text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)
     return text, guessed
-
-
-def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[0:2000:2], data[1:2000:2]
-    if odd.count(0) > len(odd) / 2 and even.count(0) <= len(even) / 20:
-        return "utf-16-le"
-    if even.count(0) > len(even) / 2 and odd.count(0) <= len(odd) / 20:
-        return "utf-16-be"
-    return None
-
-
-def _decode_narrow(data: bytes) -> tuple[str, bool]:
-    declared = _XML_ENCODING.match(data)
-    name = declared[1].decode() if declared else "utf-8"
-    # A program that saves XML again often leaves a declaration that is no longer true, and UTF-8 proves itself.
-    for encoding in ("utf-8", "utf-8" if re.match("(?i)utf|ucs", name) else name):
-        try:
-            return data.decode(encoding), False
-        except (UnicodeError, LookupError):
-            continue
-    data = data.removeprefix(codecs.BOM_UTF8)
-    try:
-        return data.decode("cp1252"), True
-    except UnicodeDecodeError:
-        return data.decode("latin-1"), True

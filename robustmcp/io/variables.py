@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
+from robustmcp.io.contents import Query, StoredMatrix
 from robustmcp.io.labels import listed, quoted
 from robustmcp.io.limits import check_shape
-from robustmcp.io.source import Request, Source
 from robustmcp.model.errors import InputError
 from robustmcp.model.matrix import Matrix, as_matrix
 
@@ -34,28 +34,36 @@ MATLAB_OBJECT = Unusable(
 )
 
 
-def choose_matrix(variables: Variables, request: Request, format: str) -> Source:
+def choose_matrix(variables: Variables, query: Query, format: str) -> StoredMatrix:
     """The matrix that is asked for and, for A, what the file holds beside it. Several candidates are refused."""
     warnings: list[str] = []
     variables = _with_modelica_blocks(variables)
-    name = _named(variables, request) or _only_candidate(variables, request, warnings)
+    name = _named(variables, query) or _only_candidate(variables, query, warnings)
     matrix = _matrix(variables, name)
     scope = name[: name.rfind(".") + 1]
     siblings = {key[len(scope) :]: key for key in variables if key.startswith(scope) and "." not in key[len(scope) :]}
-    n = matrix.shape[request.name == "C"]
+    n = matrix.shape[query.name == "C"]
     by_role = {leaf.lower().replace("_", ""): variables[key] for leaf, key in siblings.items()}
     texts = (by_role.get(role) for role in _LABEL_NAMES)
     names = next((text for text in texts if isinstance(text, tuple) and len(text) == n and any(text)), None)
-    if request.name != "A" or matrix.shape != (n, n):
-        row_names, column_names = (None, names) if request.name == "C" else (names, None)
-        return Source(matrix, format, name, row_names, column_names, warnings=warnings)
+    if query.name != "A" or matrix.shape != (n, n):
+        row_names, column_names = (None, names) if query.name == "C" else (names, None)
+        return StoredMatrix(matrix, format, name, row_names, column_names, warnings=warnings)
     leaf = name[len(scope) :]
     E = _mass_matrix(variables, siblings, leaf, n, warnings)
     B, C = (
         _own_matrix(variables, _partner(variables, siblings, leaf, role), axis, n) for axis, role in enumerate("BC")
     )
     discrete = any(_is_sample_time(by_role.get(role)) for role in ("ts", "dt", "tsam"))
-    return Source(matrix, format, name, names, None, E, B, C, discrete, warnings)
+    return StoredMatrix(matrix, format, name, names, None, E, B, C, discrete, warnings)
+
+
+def with_text(value: Any) -> Any:
+    """The value, with an array of strings made a tuple."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "SU":
+        texts = value.ravel().tolist()
+        return tuple((text.decode(errors="replace") if isinstance(text, bytes) else text).strip() for text in texts)
+    return value
 
 
 def _shape(value: Any) -> tuple[int, ...] | None:
@@ -80,16 +88,16 @@ def _matrix(variables: Variables, name: str) -> Matrix:
     return as_matrix(value, name)
 
 
-def _named(variables: Variables, request: Request) -> str | None:
+def _named(variables: Variables, query: Query) -> str | None:
     """The variable that the user or its own name singles out."""
-    role = request.name
-    if request.var is None:
+    role = query.name
+    if query.var is None:
         tiers = [role, rf"(?i:(?:.*\.)?{role})"]
     else:
-        var = re.escape(request.var)
+        var = re.escape(query.var)
         tiers = [var, rf"{var}\.{role}", rf"(?i:(?:.*\.)?{var}(?:\.{role})?)"]
     found = [[name for name in variables if re.fullmatch(tier, name)] for tier in tiers]
-    if request.var is None and any(_size(value) > 1 for value in variables.values()):
+    if query.var is None and any(_size(value) > 1 for value in variables.values()):
         # Beside larger arrays a scalar a is a parameter, and so may A be if a struct holds a matrix of that name.
         found[1] = [name for name in found[1] if name[-1] == role or _size(variables[name]) != 1]
         found[0] = [name for name in found[0] if _size(variables[name]) != 1]
@@ -104,24 +112,24 @@ def _size(value: Any) -> int:
     return -1 if shape is None else int(np.prod(shape, dtype=object))
 
 
-def _only_candidate(variables: Variables, request: Request, warnings: list[str]) -> str:
+def _only_candidate(variables: Variables, query: Query, warnings: list[str]) -> str:
     shapes = {name: shape for name, value in variables.items() if (shape := _shape(value)) is not None}
     fitting = [
         name
         for name, shape in shapes.items()
-        if len(shape) <= 2 and _size(variables[name]) > (len(shapes) > 1) and request.fits(*(*shape, 1, 1)[:2])
+        if len(shape) <= 2 and _size(variables[name]) > (len(shapes) > 1) and query.fits(*(*shape, 1, 1)[:2])
     ]
-    roles = {"A", *_OTHER_ROLES} - {request.name}
+    roles = {"A", *_OTHER_ROLES} - {query.name}
     own = [name for name in fitting if name.rpartition(".")[2] not in roles]
-    rivals = [name for name in fitting if name.rpartition(".")[2] != "E"] if request.name == "A" else own
+    rivals = [name for name in fitting if name.rpartition(".")[2] != "E"] if query.name == "A" else own
     unusable = [name for name, value in variables.items() if value is MATLAB_OBJECT]
-    if request.var is None and len(own) == len(rivals) == 1 and not unusable:
+    if query.var is None and len(own) == len(rivals) == 1 and not unusable:
         if len(variables) > 1:
-            warnings.append(f"There is no variable {request.name}, so {own[0]}, the only one that fits, was read.")
+            warnings.append(f"There is no variable {query.name}, so {own[0]}, the only one that fits, was read.")
         return own[0]
-    missing = f"it has no variable {request.name if request.var is None else quoted(request.var)}"
-    kind = "square matrices" if request.name == "A" else "matrices that fit"
-    if unusable and (request.var is None or not fitting):
+    missing = f"it has no variable {query.name if query.var is None else quoted(query.var)}"
+    kind = "square matrices" if query.name == "A" else "matrices that fit"
+    if unusable and (query.var is None or not fitting):
         others = f" Or choose {_sized(variables, fitting)} with --var." if fitting else ""
         raise InputError(f"{missing}, and {unusable[0]} {MATLAB_OBJECT.cause}.{others}")
     if fitting:
@@ -130,7 +138,7 @@ def _only_candidate(variables: Variables, request: Request, warnings: list[str])
         if isinstance(value, Unusable):
             raise InputError(f"{name} {value.cause}.")
     if shapes:
-        fault = "not square" if request.name == "A" else f"not of a size for {len(request.labels or ())} states"
+        fault = "not square" if query.name == "A" else f"not of a size for {len(query.labels or ())} states"
         raise InputError(f"{missing}, and what it holds is {fault}: {_sized(variables, list(shapes))}.")
     raise InputError(f"{missing}, nor any other matrix of numbers.")
 

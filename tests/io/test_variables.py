@@ -9,7 +9,7 @@ import scipy.io
 from scipy import sparse
 
 from robustmcp.io import limits
-from robustmcp.io.binary import mat_variables
+from robustmcp.io.formats.matlab import mat_variables
 from robustmcp.model.errors import SizeLimitError
 from tests.io.samples import mat, mat73, workbook, written
 

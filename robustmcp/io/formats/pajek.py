@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from robustmcp.io.graphs import parse_weights
+from robustmcp.io.attributes import parse_weights
+from robustmcp.io.contents import Query, StoredNetwork
 from robustmcp.io.labels import listed, quoted
 from robustmcp.io.limits import check_shape
 from robustmcp.io.numerals import is_numeral, parse_count
-from robustmcp.io.source import Graph, Request
 from robustmcp.model.errors import InputError
 
 _LINKS = ("arcs", "edges", "arcslist", "edgeslist", "matrix")
@@ -25,9 +25,9 @@ class _Section:
     rows: list[tuple[int, list[str]]] = field(default_factory=list)
 
 
-def read_pajek(text: str, request: Request) -> Graph:
+def read_pajek(text: str, query: Query) -> StoredNetwork:
     """The network in Pajek text. Arcs are directed and edges are not; partitions and vectors are passed over."""
-    vertices, *links = _choose(_networks(text), request.var)
+    vertices, *links = _choose(_networks(text), query.var)
     sizes = [parse_count(size, f"line {vertices.line}: the number of vertices") for size in vertices.rest.split()[:2]]
     if vertices.keyword != "vertices" or not sizes:
         raise InputError(f"line {vertices.line}: expected *Vertices and their number.")
@@ -55,7 +55,7 @@ def read_pajek(text: str, request: Request) -> Graph:
     warnings: list[str] = []
     weights = parse_weights([edge[3] for edge in found], lambda k: f"line {found[k][0]}", warnings)
     sources, targets = [vertex(edge[1], edge[0]) for edge in found], [vertex(edge[2], edge[0]) for edge in found]
-    return Graph("Pajek", names, sources, targets, weights, [edge[4] for edge in found], warnings)
+    return StoredNetwork("Pajek", names, sources, targets, weights, [edge[4] for edge in found], warnings)
 
 
 def _networks(text: str) -> list[tuple[str, list[_Section]]]:

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmcp.io.cells import Table, commonest, filled_width, split_line, split_table
-from robustmcp.io.graphs import WEIGHT_NAMES, parse_weights
+from robustmcp.io.attributes import WEIGHT_NAMES, parse_weights
+from robustmcp.io.contents import Query, StoredNetwork
 from robustmcp.io.labels import listed, quoted
 from robustmcp.io.limits import check_shape
 from robustmcp.io.numerals import is_numeral
-from robustmcp.io.source import Graph, Request
+from robustmcp.io.tables.cells import Table, commonest, filled_width, split_line
 from robustmcp.model.errors import InputError
 
 _END = r"(?:node|vertex|bus|gene|neuron)?(?:id|name|label)?"
@@ -88,7 +88,7 @@ def resembles_edges(table: Table) -> bool:
     return connected and all(_integer(node) is not None and node[0] != "-" for node in nodes)
 
 
-def read_edges(table: Table, request: Request) -> Graph:
+def read_edges(table: Table, query: Query) -> StoredNetwork:
     """The network in a table with one edge on each row. A row with one cell is a node without edges."""
     table = _without_index(table)
     rows, above = _edge_rows(table)
@@ -97,7 +97,7 @@ def read_edges(table: Table, request: Request) -> Graph:
         raise InputError("it holds no edges: give a source and a target on each line.")
     header = _header(table, above, commonest(map(len, rows.values())))
     lone = _counted_nodes(table, rows, warnings) if header is None else []
-    columns = _columns(header, list(rows.values()), request, warnings)
+    columns = _columns(header, list(rows.values()), query, warnings)
     if skipped := [i for i, cells in enumerate(table.rows) if i not in rows and any(cells) and cells is not header]:
         warnings.append(
             f"{len(skipped)} line(s) that are not edges were skipped, the first at {table.place(skipped[0])}."
@@ -119,8 +119,8 @@ def read_edges(table: Table, request: Request) -> Graph:
     if _is_bipartite(table.comments):
         sources, targets = [f"left {u}" for u in sources], [f"right {v}" for v in targets]
         order = sources + targets
-    names, index = _number_nodes(order + lone)
-    warnings += _name_doubts(names)
+    names, index = number_nodes(order + lone)
+    warnings += _name_warnings(names)
     if header is None and len(edges) > 2 and not is_numeral(order[0]) and not {*order[:2]} & {*order[2:]}:
         warnings.append(f"{listed(order[:2])} were read as an edge: if they are a header, call them source and target.")
     if hidden := [
@@ -135,18 +135,18 @@ def read_edges(table: Table, request: Request) -> Graph:
     directed: Any = not _is_undirected(table.comments)
     if columns.kind is not None:
         directed = [_cell(cells, columns.kind).lower() not in ("undirected", "mutual") for cells in edges.values()]
-    warnings += _weight_doubts(weights) if header is None else []
+    warnings += _weight_warnings(weights) if header is None else []
     tails, heads = [index[u] for u in sources], [index[v] for v in targets]
-    return Graph(f"{table.format}, edge list", names, tails, heads, weights, directed, warnings)
+    return StoredNetwork(f"{table.format}, edge list", names, tails, heads, weights, directed, warnings)
 
 
-def plain_edges(values: NDArray[Any], head: Table) -> Graph | None:
+def plain_edges(values: NDArray[Any], head: Table) -> StoredNetwork | None:
     """The network in many rows of numbers; None if they, or the comments and first row in `head`, need `read_edges`."""
     header = [cells for cells in head.rows if _ends(cells)] or _commented_header(head)
     usual, notes = _Columns(weight=2 if values.shape[1] == 3 else None), list[str]()
     if _is_bipartite(head.comments) or len(values) - 1 in values[0, 1:] or values[:, :2].min() < 0:
         return None
-    if header and (len(header[0]) != values.shape[1] or _columns(header[0], [], Request(), notes) != usual or notes):
+    if header and (len(header[0]) != values.shape[1] or _columns(header[0], [], Query(), notes) != usual or notes):
         return None
     ends = values[:, :2].ravel().astype(np.int64, copy=False)
     if values.dtype != ends.dtype and (ends != values[:, :2].ravel()).any():
@@ -158,19 +158,8 @@ def plain_edges(values: NDArray[Any], head: Table) -> Graph | None:
         ids, index = np.unique(ends, return_inverse=True)
     weights = None if usual.weight is None else values[:, 2].astype(np.float64)
     names, directed = list(map(str, ids.tolist())), not _is_undirected(head.comments)
-    warnings = [] if header else _weight_doubts(weights)
-    return Graph(f"{head.format}, edge list", names, index[0::2], index[1::2], weights, directed, warnings)
-
-
-def read_adjacency_list(text: str, request: Request) -> Graph:
-    """The network in text whose lines each hold a node and then the nodes that it drives."""
-    request.refuse_var("an adjacency list")
-    table = split_table(text)
-    rows = [[cell for cell in cells if cell] for cells in table.rows]
-    names, index = _number_nodes(list(chain.from_iterable(rows)))
-    sources = [index[cells[0]] for cells in rows for _ in cells[1:]]
-    targets = [index[node] for cells in rows for node in cells[1:]]
-    return Graph(f"{table.format}, adjacency list", names, sources, targets, None, True)
+    warnings = [] if header else _weight_warnings(weights)
+    return StoredNetwork(f"{head.format}, edge list", names, index[0::2], index[1::2], weights, directed, warnings)
 
 
 def without_attributes(text: str, var: str | None) -> str:
@@ -297,13 +286,13 @@ def _counted_nodes(table: Table, rows: dict[int, list[str]], warnings: list[str]
     return [str(node) for node in range(base, n + base)]
 
 
-def _columns(header: list[str] | None, rows: list[list[str]], request: Request, warnings: list[str]) -> _Columns:
+def _columns(header: list[str] | None, rows: list[list[str]], query: Query, warnings: list[str]) -> _Columns:
     def holds_numbers(j: int) -> bool:
         cells = [cells[j] for cells in rows if j < len(cells) and cells[j]][:100]
         return not rows or 2 * sum(map(is_numeral, cells)) >= max(len(cells), 1)
 
     if header is None:
-        request.refuse_var("an edge list without a header")
+        query.refuse_var("an edge list without a header")
         width = max(map(len, rows))
         weight = 2 if holds_numbers(2) else None
         if width > (used := 2 if weight is None else 3):
@@ -312,10 +301,10 @@ def _columns(header: list[str] | None, rows: list[list[str]], request: Request, 
     source, target = _ends(header) or (0, 1)
     others = {_key(cell): j for j, cell in enumerate(header) if j not in (source, target)}
     kind = others.get("type")
-    if request.var is not None:
-        if _key(request.var) not in others:
-            raise InputError(f"it has no column {quoted(request.var)} of weights: its columns are {listed(header)}.")
-        return _Columns(source, target, others[_key(request.var)], kind)
+    if query.var is not None:
+        if _key(query.var) not in others:
+            raise InputError(f"it has no column {quoted(query.var)} of weights: its columns are {listed(header)}.")
+        return _Columns(source, target, others[_key(query.var)], kind)
     weight = next((others[name] for name in WEIGHT_NAMES if name in others), None)
     numeric = [j for key, j in others.items() if not _NOT_WEIGHTS.fullmatch(key) and holds_numbers(j)]
     if weight is None and len(numeric) == 1:
@@ -333,7 +322,7 @@ def _integer(node: str) -> int | None:
     return int(value) if value is not None and value == int(value) else None
 
 
-def _number_nodes(mentions: list[str]) -> tuple[list[str], dict[str, int]]:
+def number_nodes(mentions: list[str]) -> tuple[list[str], dict[str, int]]:
     """The names of the states, and each node's state: ascending for integer ids, else in order of appearance."""
     ids = {node: _integer(node) for node in dict.fromkeys(mentions)}
     numbers = {node: number for node, number in ids.items() if number is not None}
@@ -355,7 +344,7 @@ def _is_undirected(comments: Sequence[str]) -> bool:
     return any(re.match(r"%\s*(?:sym|bip)\s|#\s*undirected graph", comment, re.I) for comment in comments[:20])
 
 
-def _name_doubts(names: list[str]) -> list[str]:
+def _name_warnings(names: list[str]) -> list[str]:
     """A warning about a node that looks like a slip: a word among numbers, or another node's name spelled anew."""
     words = [name for name in names if not name.lstrip("-").isdecimal()]
     if words and 4 * len(words) <= len(names):
@@ -368,7 +357,7 @@ def _name_doubts(names: list[str]) -> list[str]:
     return []
 
 
-def _weight_doubts(weights: NDArray[Any] | None) -> list[str]:
+def _weight_warnings(weights: NDArray[Any] | None) -> list[str]:
     if weights is not None and len(weights) and 5e8 < weights.min() <= weights.max() < 3e9:
         return ["The third column was read as weights but looks like time stamps: --unweighted ignores it."]
     return []

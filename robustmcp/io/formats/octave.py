@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from robustmcp.io.grid import dense_matrix
+from robustmcp.io.contents import Query, StoredMatrix
+from robustmcp.io.formats.matlab.version5 import gather_strings
 from robustmcp.io.limits import check_nesting, check_shape
-from robustmcp.io.mat5 import gather_strings
 from robustmcp.io.numerals import parse_count, parse_numbers
-from robustmcp.io.source import Request, Source
+from robustmcp.io.tables.matrix import dense_matrix
 from robustmcp.io.variables import Unusable, Variables, choose_matrix
 from robustmcp.model.errors import InputError
 from robustmcp.model.matrix import Matrix, summed_entries
@@ -40,7 +40,7 @@ class _Block:
         return (self.count("rows"), self.count("columns")) if "rows" in self.keywords else (1, 1)
 
 
-def read_octave(text: str, request: Request) -> Source:
+def read_octave(text: str, query: Query) -> StoredMatrix:
     """The matrix in Octave text."""
     blocks: list[_Block] = []
     for number, line in enumerate(text.split("\n"), 1):
@@ -59,7 +59,7 @@ def read_octave(text: str, request: Request) -> Source:
     queue = iter(blocks)
     for block in queue:
         _read(block, block.name, queue, variables, 0)
-    return choose_matrix(variables, request, "Octave text")
+    return choose_matrix(variables, query, "Octave text")
 
 
 def _read(block: _Block, name: str, queue: Iterator[_Block], variables: Variables, depth: int) -> None:

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustmcp.io.cells import Table, guess_separator, split_line, split_table
-from robustmcp.io.edges import declares_edges, plain_edges, read_edges, resembles_edges, without_attributes
-from robustmcp.io.grid import dense_matrix, doubts, read_grid
+from robustmcp.io.contents import Query, StoredMatrix, StoredNetwork
 from robustmcp.io.numerals import load_plain
-from robustmcp.io.source import Graph, Request, Source
+from robustmcp.io.tables.cells import Table, guess_separator, split_line, split_table
+from robustmcp.io.tables.edge_list import declares_edges, plain_edges, read_edges, resembles_edges, without_attributes
+from robustmcp.io.tables.matrix import counting_warnings, dense_matrix, read_matrix_table
 from robustmcp.model.errors import InputError, SizeLimitError
 
 _LEADING_COMMENTS = re.compile(r"(?:[ \t]*+(?:[#%][^\n]*+)?\n)*+")
@@ -23,46 +23,46 @@ _RUN_ON = re.compile(r"\.\d+[eEdD][+-]\d\d-\d?\.\d")
 _ASSUMED_EDGES = "The table is not square, so it was read as an edge list: pass --format edges to confirm that."
 
 
-def read_delimited(text: str, request: Request) -> Source | Graph:
+def read_delimited(text: str, query: Query) -> StoredMatrix | StoredNetwork:
     """The matrix or network in delimited text."""
-    if (row := text.strip()).count(";") and "\n" not in row and (request.name == "A" or re.search(r"\d +[-\d]", row)):
+    if (row := text.strip()).count(";") and "\n" not in row and (query.name == "A" or re.search(r"\d +[-\d]", row)):
         text = row.replace(";", "\n")  # MATLAB's rows, without their brackets
-    if request.var is None and (found := _read_plain(text, request)) is not None:
+    if query.var is None and (found := _read_plain(text, query)) is not None:
         return found
     text = re.sub(r"(?<=[eEdD][+-]\d\d)(?=-\d?\.\d)", " ", text) if _RUN_ON.search(text, 0, 10**6) else text
     if re.search(r"&[-\s\d.]*\\\\", text[:10000]):  # the rows of a LaTeX matrix
         text = re.sub(r"\\\\[ \t]*\n?", "\n", re.sub(r"(?m)^.*\\begin\{\w+\}(?:\{[lcr|]+\})?|\\end\{.*", "", text))
         text = text.replace("&", "\t")
-    if (cut := without_attributes(text, request.var)) is not text and request.meaning != "matrix":
-        return read_edges(split_table(cut), replace(request, var=None))
-    return read_table(split_table(text), request)
+    if (cut := without_attributes(text, query.var)) is not text and query.meaning != "matrix":
+        return read_edges(split_table(cut), replace(query, var=None))
+    return read_table(split_table(text), query)
 
 
-def read_table(table: Table, request: Request) -> Source | Graph:
+def read_table(table: Table, query: Query) -> StoredMatrix | StoredNetwork:
     """The matrix or network in a table of cells."""
-    if request.meaning == "edges" or (request.meaning is None and declares_edges(table)):
-        return read_edges(table, request)
-    plausible = request.meaning is None and resembles_edges(table)
+    if query.meaning == "edges" or (query.meaning is None and declares_edges(table)):
+        return read_edges(table, query)
+    plausible = query.meaning is None and resembles_edges(table)
     if not plausible or len(table.rows) <= _LONG:
         try:
-            source = read_grid(table, request, guess=not plausible)
+            source = read_matrix_table(table, query, guess=not plausible)
         except InputError as error:
             if not plausible or isinstance(error, SizeLimitError):
                 raise
         else:
             rows, columns = source.matrix.shape
             if not plausible or (rows == columns > 1):
-                request.refuse_var("a table")
+                query.refuse_var("a table")
                 unlabelled = source.row_names is None and source.column_names is None
-                return _with_doubt(source) if plausible and unlabelled else source
+                return _with_edge_list_warning(source) if plausible and unlabelled else source
             if rows < columns and source.row_names is None:
                 return source
-    graph = read_edges(table, request)
+    graph = read_edges(table, query)
     numbered = len(table.rows) <= _LONG and graph.names[0].isdecimal()
     return replace(graph, warnings=[_ASSUMED_EDGES, *graph.warnings]) if numbered else graph
 
 
-def _with_doubt(source: Source) -> Source:
+def _with_edge_list_warning(source: StoredMatrix) -> StoredMatrix:
     """Warn if a square table would also make a sound edge list: no loops, no zero weights, and more than 0 and 1."""
     values = source.matrix.toarray()
     if (values[:, 0] == values[:, 1]).any() or not values[:, 2:].all() or values[:, :2].max() < 2:
@@ -71,7 +71,7 @@ def _with_doubt(source: Source) -> Source:
     return replace(source, warnings=[*source.warnings, doubt])
 
 
-def _read_plain(text: str, request: Request) -> Source | Graph | None:
+def _read_plain(text: str, query: Query) -> StoredMatrix | StoredNetwork | None:
     """A large table of nothing but ordinary numbers under comments, without an object for each cell."""
     comments = _LEADING_COMMENTS.match(text)
     start = comments.end() if comments else 0
@@ -81,7 +81,7 @@ def _read_plain(text: str, request: Request) -> Source | Graph | None:
     separator = guess_separator([top[2]])
     delimiter = None if separator in " \t" else separator
     width = len(split_line(top[2], separator))
-    if width in (2, 3) and request.meaning != "matrix":
+    if width in (2, 3) and query.meaning != "matrix":
         head = split_table(text[: top.end(1)], separator)
         body = text[top.start(2) if declares_edges(replace(head, comments=())) else start :]
         if re.search(r"(?<![\d.])0\d", body[:10000].replace("e+0", "").replace("e-0", "")):
@@ -90,9 +90,9 @@ def _read_plain(text: str, request: Request) -> Source | Graph | None:
         values = load_plain(body, delimiter) if values is None else values
         return None if values is None or values.shape[1] != width else plain_edges(values, head)
     head = split_table(text[:start], separator)
-    if request.meaning == "edges" or (request.meaning is None and declares_edges(head)):
+    if query.meaning == "edges" or (query.meaning is None and declares_edges(head)):
         return None
     values = load_plain(text[start:], delimiter)
-    if values is None or values.shape[1] != width or not request.fits(*values.shape):
+    if values is None or values.shape[1] != width or not query.fits(*values.shape):
         return None
-    return Source(dense_matrix(values), head.format, warnings=doubts(values))
+    return StoredMatrix(dense_matrix(values), head.format, warnings=counting_warnings(values))

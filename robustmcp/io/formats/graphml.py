@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from xml.parsers import expat
 
-from robustmcp.io.graphs import Element, assemble
+from robustmcp.io.attributes import Element, network_of
+from robustmcp.io.contents import Query, StoredNetwork
 from robustmcp.io.labels import quoted
 from robustmcp.io.limits import check_nesting
-from robustmcp.io.source import Graph, Request
 from robustmcp.model.errors import InputError
 
 _FORMATS = {"graphml": "GraphML", "gexf": "GEXF"}
 
 
-def read_graphml(text: str, request: Request) -> Graph:
+def read_graphml(text: str, query: Query) -> StoredNetwork:
     """The network in GraphML or GEXF text. Nested graphs are flattened, and entities are refused."""
     document = _Document()
     body = text.lstrip()
@@ -28,7 +28,7 @@ def read_graphml(text: str, request: Request) -> Graph:
     for edge in document.edges:
         for name, value in document.defaults.items():
             edge.attributes.setdefault(name, value)
-    return assemble(document.format, document.nodes, document.edges, directed=document.directed, var=request.var)
+    return network_of(document.format, document.nodes, document.edges, directed=document.directed, var=query.var)
 
 
 class _Document:

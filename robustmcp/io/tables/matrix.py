@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from robustmcp.io.cells import Table, commonest, filled_width
+from robustmcp.io.contents import Query, StoredMatrix
 from robustmcp.io.labels import are_ordinals
 from robustmcp.io.numerals import is_numeral, parse_numbers
-from robustmcp.io.source import Request, Source
+from robustmcp.io.tables.cells import Table, commonest, filled_width
 from robustmcp.model.errors import InputError
 from robustmcp.model.matrix import Matrix, summed_entries
 
@@ -34,24 +34,24 @@ def dense_matrix(values: NDArray[Any]) -> Matrix:
     return Matrix(sparse.csr_array((values[rows, columns].astype(np.float64), columns, starts), shape=values.shape))
 
 
-def read_grid(table: Table, request: Request, *, guess: bool = True) -> Source:
+def read_matrix_table(table: Table, query: Query, *, guess: bool = True) -> StoredMatrix:
     """The matrix in a table. With `guess`, a spare row or column that only counts 0, 1, 2 is taken for labels."""
     warnings: list[str] = []
     rows = _joined_labels(table)
     left = min((_indent(cells) for cells in rows if any(cells)), default=0)
     above, body = _find_body(rows, left)
     header = None
-    if len(body) > 1 and _is_numeric_header(rows[body[0]][left:], [rows[i][left:] for i in body[1:]], request):
+    if len(body) > 1 and _is_numeric_header(rows[body[0]][left:], [rows[i][left:] for i in body[1:]], query):
         header, body = rows[body[0]], body[1:]
     columns = _find_columns(table, rows, body, left)
     words = [j for j in columns if _is_text_column([rows[i][j] for i in body[:_GLANCE]])]
     label_column, text = None, set(words)
     if 0 < len(words) < len(columns):
-        label_column = _find_labels(rows, above, body, words, columns[0], request)
+        label_column = _find_labels(rows, above, body, words, columns[0], query)
         notes = [j for j in words if j != label_column]
         # Text is a note beside the matrix only if the matrix is whole without it; otherwise it is a faulty entry.
         summed = label_column is not None and rows[body[-1]][label_column].lower() in _SUMS
-        whole = request.fits(len(body) - summed, len(columns) - len(words))
+        whole = query.fits(len(body) - summed, len(columns) - len(words))
         if len(body) == 1 or not whole or any(is_numeral(rows[i][j]) for j in notes for i in body):
             notes = []
         columns = sorted(set(columns) - {label_column, *notes})
@@ -60,16 +60,16 @@ def read_grid(table: Table, request: Request, *, guess: bool = True) -> Source:
     header = header or _find_header(table, rows, above, body, columns, label_column)
     if label_column is not None and len(body) > 1 and rows[body[-1]][label_column].lower() in _SUMS:
         sums = "The last row was read as part of the matrix: delete it if it is a sum."
-        if not request.fits(len(body), len(columns)):
+        if not query.fits(len(body), len(columns)):
             body, sums = body[:-1], "The last row was taken for a sum and left out."
         warnings.append(sums)
     if label_column is None and len(columns) > 1:
         first = [rows[i][columns[0]] for i in body]
-        if numeric_header or _is_label_column(first, header, columns, request, guess):
+        if numeric_header or _is_label_column(first, header, columns, query, guess):
             label_column, columns = columns[0], columns[1:]
             if header is None:
                 warnings.append("The first column only counts the rows, so it was read as their labels.")
-    if header is None and guess and _is_counting_row(rows, body, columns, request):
+    if header is None and guess and _is_counting_row(rows, body, columns, query):
         header, body = rows[body[0]], body[1:]
         warnings.append("The first row only counts the columns, so it was read as their labels.")
     if label_column is not None and header is not None and len(header) == len(rows[body[0]]):
@@ -77,7 +77,7 @@ def read_grid(table: Table, request: Request, *, guess: bool = True) -> Source:
         named = (j for j, cell in enumerate(header) if cell in side and j != label_column and j not in text)
         columns = sorted({*columns, *named})
     if label_column is None and header is None:
-        body, columns = _with_blank_states(rows, body, columns, request)
+        body, columns = _with_blank_states(rows, body, columns, query)
     row_names = None if label_column is None else [rows[i][label_column] for i in body]
     column_names = _column_names(header, columns, label_column)
     tokens = list(chain.from_iterable(_pick(rows[i], columns) for i in body))
@@ -89,13 +89,13 @@ def read_grid(table: Table, request: Request, *, guess: bool = True) -> Source:
         warnings.append(f"{blanks} empty cell(s) were read as 0, the first at {place(tokens.index(''))}.")
         tokens = [token or "0" for token in tokens]
     values = parse_numbers(tokens, place, warnings).reshape(len(body), len(columns))
-    warnings += doubts(values)
+    warnings += counting_warnings(values)
     if row_names and row_names[0] == "[1,]":
         row_names = None
-    return Source(dense_matrix(values), table.format, None, row_names, column_names, warnings=warnings)
+    return StoredMatrix(dense_matrix(values), table.format, None, row_names, column_names, warnings=warnings)
 
 
-def doubts(values: NDArray[Any]) -> list[str]:
+def counting_warnings(values: NDArray[Any]) -> list[str]:
     """A warning if the first row and column of a square matrix look like numbers of the states."""
     n = len(values)
     if n > 3 and values.shape == (n, n) and values[0].tolist() == values[:, 0].tolist() == list(range(n)):
@@ -171,7 +171,7 @@ def _find_body(rows: list[list[str]], left: int) -> tuple[list[int], list[int]]:
     return [i for i in live if i < body[0]], body
 
 
-def _is_numeric_header(top: list[str], rest: list[list[str]], request: Request) -> bool:
+def _is_numeric_header(top: list[str], rest: list[list[str]], query: Query) -> bool:
     """Whether a first row of numbers labels the columns, as pandas and R write it."""
     side = [cells[0] if cells else "" for cells in rest]
     top = top[: filled_width(top)]
@@ -183,7 +183,7 @@ def _is_numeric_header(top: list[str], rest: list[list[str]], request: Request) 
     blank_diagonal = all(not cells[i + 1 : i + 2] or not cells[i + 1] for i, cells in enumerate(rest))
     if sorted(names) == sorted(side):
         return not blank_diagonal or (are_ordinals(names) and len(names) > 2)
-    states = set(request.labels or ())
+    states = set(query.labels or ())
     if corner and (_is_text_column(side[:_GLANCE]) or not states):
         return False
     named = are_ordinals(names) or set(names) == states
@@ -211,10 +211,10 @@ def _find_columns(table: Table, rows: list[list[str]], body: list[int], left: in
 
 
 def _find_labels(
-    rows: list[list[str]], above: list[int], body: list[int], words: list[int], first: int, request: Request
+    rows: list[list[str]], above: list[int], body: list[int], words: list[int], first: int, query: Query
 ) -> int | None:
     """The column of text that names the rows: one that repeats the header or the states, else the first column."""
-    known = {cell for i in above for cell in rows[i]}.union(request.labels or ())
+    known = {cell for i in above for cell in rows[i]}.union(query.labels or ())
     repeating = (j for j in words if {rows[i][j] for i in body} <= known)
     return next(repeating, first if first in words else None)
 
@@ -236,31 +236,29 @@ def _find_header(
     return rows[max(fitting, key=lambda i: (len(set(named[i])), i))] if fitting else None
 
 
-def _is_label_column(
-    first: list[str], header: list[str] | None, columns: list[int], request: Request, guess: bool
-) -> bool:
+def _is_label_column(first: list[str], header: list[str] | None, columns: list[int], query: Query, guess: bool) -> bool:
     """Whether a first column of numbers labels the rows."""
     if not all(first) or len(set(first)) < len(first):
         return False
-    if request.name == "A":
+    if query.name == "A":
         one_too_many = guess and len(columns) == len(first) + 1
         return one_too_many and (header is not None or (len(first) > 2 and are_ordinals(first)))
     if header is not None and (len(header) <= columns[-1] or header[columns[0]].lower() in _CORNERS):
         return True
-    if request.name == "C":
-        return not request.fits(len(first), len(columns)) and (header is not None or are_ordinals(first))
-    return header is not None and len(first) > 3 and set(first) == set(request.labels or ())
+    if query.name == "C":
+        return not query.fits(len(first), len(columns)) and (header is not None or are_ordinals(first))
+    return header is not None and len(first) > 3 and set(first) == set(query.labels or ())
 
 
-def _is_counting_row(rows: list[list[str]], body: list[int], columns: list[int], request: Request) -> bool:
+def _is_counting_row(rows: list[list[str]], body: list[int], columns: list[int], query: Query) -> bool:
     top = _pick(rows[body[0]], columns)
     if len(body) < 2 or not are_ordinals(top) or (top[0] == "1" and len(top) < 4):
         return False
-    return not request.fits(len(body), len(columns)) and request.fits(len(body) - 1, len(columns))
+    return not query.fits(len(body), len(columns)) and query.fits(len(body) - 1, len(columns))
 
 
 def _with_blank_states(
-    rows: list[list[str]], body: list[int], columns: list[int], request: Request
+    rows: list[list[str]], body: list[int], columns: list[int], query: Query
 ) -> tuple[list[int], list[int]]:
     """Where zeros are left blank, wholly empty rows and columns are part of the matrix, not spacing."""
     if not any("" in _pick(rows[i], columns) for i in body):
@@ -269,7 +267,7 @@ def _with_blank_states(
     whole = [i for i, cells in enumerate(rows) if len(cells) == width and (not any(cells) or body[0] <= i <= body[-1])]
     inner = list(range(body[0], body[-1] + 1))
     for tall, wide in ((whole, range(width)), (inner, range(columns[0], columns[-1] + 1))):
-        if set(body) <= set(tall) and columns[-1] < wide.stop and request.fits(len(tall), len(wide)):
+        if set(body) <= set(tall) and columns[-1] < wide.stop and query.fits(len(tall), len(wide)):
             return tall, list(wide)
     return body, columns
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Request:
+class Query:
     """The matrix to look for in a file.
 
     Attributes
@@ -28,12 +28,15 @@ class Request:
         The states' labels, where the system is known already.
     meaning
         What the rows of a table are, ``matrix`` or ``edges``; None leaves that to its content.
+    encoding
+        That of the file's text, if the user stated it.
     """
 
     name: str = "A"
     var: str | None = None
     labels: Sequence[str] | None = None
     meaning: str | None = None
+    encoding: str | None = None
 
     def fits(self, rows: int, columns: int) -> bool:
         """Whether a matrix of this shape can be the one that is asked for."""
@@ -49,7 +52,7 @@ class Request:
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class StoredMatrix:
     """A matrix as a file holds it, with what the file says about it."""
 
     matrix: Matrix
@@ -65,7 +68,7 @@ class Source:
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
+class StoredNetwork:
     """A network as a file holds it. The edges' fields are those of `robustmcp.model.network.network_matrix`."""
 
     format: str

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from robustmcp.io.contents import Query, StoredMatrix
 from robustmcp.io.labels import quoted
 from robustmcp.io.limits import check_shape
 from robustmcp.io.numerals import load_plain, parse_count, parse_numbers
-from robustmcp.io.source import Request, Source
 from robustmcp.model.errors import InputError
 from robustmcp.model.matrix import summed_entries
 from robustmcp.model.network import is_symmetric
@@ -23,9 +23,9 @@ _FIELDS = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex
 _SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian")
 
 
-def read_market(text: str, request: Request) -> Source:
+def read_matrix_market(text: str, query: Query) -> StoredMatrix:
     """The matrix in Matrix Market text, in any layout and symmetry. Duplicate entries add."""
-    request.refuse_var("a Matrix Market file")
+    query.refuse_var("a Matrix Market file")
     start = match.end() if (match := _HEAD.match(text)) else 0
     layout, field, symmetry = _banner(text[:start])
     size, start = _size(text, start, layout)
@@ -59,7 +59,7 @@ def read_market(text: str, request: Request) -> Source:
         rows, columns = np.r_[rows, columns[off]], np.r_[columns, rows[off]]
         values = np.r_[values, -values[off] if skew else values[off]]
     matrix = summed_entries(shape, rows, columns, values)
-    return Source(matrix, f"Matrix Market ({layout} {field} {symmetry})", warnings=warnings)
+    return StoredMatrix(matrix, f"Matrix Market ({layout} {field} {symmetry})", warnings=warnings)
 
 
 def _banner(head: str) -> tuple[str, str, str]:

@@ -13,25 +13,26 @@ from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
+from robustmcp.io.contents import Query, StoredMatrix, StoredNetwork
+from robustmcp.io.encodings import check_encoding
 from robustmcp.io.labels import listed, quoted
 from robustmcp.io.signatures import binary_format
-from robustmcp.io.source import Graph, Request, Source
 from robustmcp.io.text import FilePath, decode
 from robustmcp.model.errors import InputError
 
 _READERS = {
-    "matrix": "tables.read_delimited",
-    "edges": "tables.read_delimited",
-    "csv": "tables.read_delimited",
-    "adjlist": "edges.read_adjacency_list",
-    "xlsx": "workbook.read_workbook",
-    "literal": "literals.read_literals",
-    "mat": "binary.read_mat",
+    "matrix": "delimited.read_delimited",
+    "edges": "delimited.read_delimited",
+    "csv": "delimited.read_delimited",
+    "adjlist": "adjacency_list.read_adjacency_list",
+    "xlsx": "xlsx.read_workbook",
+    "literal": "literal.read_literals",
+    "mat": "matlab.read_mat",
     "octave": "octave.read_octave",
-    "npy": "binary.read_npy",
-    "npz": "binary.read_npz",
-    "mtx": "market.read_market",
-    "json": "json_data.read_json",
+    "npy": "numpy_files.read_npy",
+    "npz": "numpy_files.read_npz",
+    "mtx": "matrix_market.read_matrix_market",
+    "json": "json.read_json",
     "gml": "gml.read_gml",
     "graphml": "graphml.read_graphml",
     "gexf": "graphml.read_graphml",
@@ -62,30 +63,31 @@ _LITERAL = re.compile(
 _HEAD = 30_000
 
 
-def read_source(data: bytes, path: FilePath, request: Request, format: str | None = None) -> Source | Graph:
+def read_contents(data: bytes, path: FilePath, query: Query, format: str | None = None) -> StoredMatrix | StoredNetwork:
     """The matrix or network in the content of a file."""
+    check_encoding(query.encoding)
     if format is not None:
         format = _ALIASES.get(format.lower(), format.lower())
         if format not in FORMATS:
             raise InputError(f"{quoted(format)} is not a format: choose among {listed(FORMATS, len(FORMATS))}.")
-    if format in ("matrix", "edges") or request.name != "A":
-        request = replace(request, meaning=format or "matrix")
+    if format in ("matrix", "edges") or query.name != "A":
+        query = replace(query, meaning=format or "matrix")
     binary = binary_format(data)
     if binary is not None:
         if format not in (None, binary, "matrix") and (binary, format) not in (("mat", "octave"), ("xlsx", "edges")):
             raise InputError(f"its format is {binary}, not {format}: leave out --format.")
-        return _reader(binary)(data, request)
+        return _reader(binary)(data, query)
     if format in ("xlsx", "npy", "npz"):
         raise InputError(f"its format is not {format}: leave out --format.")
-    text, guessed = decode(data)
+    text, guessed = decode(data, query.encoding)
     if not text or text.isspace():
         raise InputError("it is empty.")
     format = _text_format(text, path, format)
-    found = _reader(format)(text, replace(request, meaning="edges") if format == "edges" else request)
+    found = _reader(format)(text, replace(query, meaning="edges") if format == "edges" else query)
     if not guessed:
         return found
-    names = found.names if isinstance(found, Graph) else [*(found.row_names or ()), *(found.column_names or ())]
-    if odd := next((name for name in names if not name.isascii()), None):
+    names = found.names if isinstance(found, StoredNetwork) else [*(found.row_names or ()), *(found.column_names or ())]
+    if odd := next((name for name in names if not guessed.isdisjoint(name)), None):
         guess = f"The file is not UTF-8, so labels such as {quoted(odd)} were read as Windows-1252."
         return replace(found, warnings=[*found.warnings, guess])
     return found
@@ -109,6 +111,6 @@ def _text_format(text: str, path: FilePath, format: str | None) -> str:
     return "csv" if format == "matrix" and by_name in ("edges", "adjlist") else by_name
 
 
-def _reader(format: str) -> Callable[[Any, Request], Source | Graph]:
+def _reader(format: str) -> Callable[[Any, Query], StoredMatrix | StoredNetwork]:
     module, function = _READERS[format].split(".")
-    return getattr(importlib.import_module(f"robustmcp.io.{module}"), function)
+    return getattr(importlib.import_module(f"{__name__}.{module}"), function)

@@ -8,9 +8,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from robustmcp.io.contents import StoredNetwork
 from robustmcp.io.labels import listed, quoted
 from robustmcp.io.numerals import is_numeral, parse_numbers
-from robustmcp.io.source import Graph
 from robustmcp.model.errors import InputError
 
 WEIGHT_NAMES = ("weight", "weights", "edgeweight", "value", "w")
@@ -25,7 +25,9 @@ class Element:
     attributes: dict[str, str]
 
 
-def assemble(format: str, nodes: list[Element], edges: list[Element], *, directed: bool, var: str | None) -> Graph:
+def network_of(
+    format: str, nodes: list[Element], edges: list[Element], *, directed: bool, var: str | None
+) -> StoredNetwork:
     """The network whose nodes have an ``id`` and whose edges have a ``source`` and a ``target``."""
     warnings: list[str] = []
     index: dict[str, int] = {}
@@ -53,7 +55,7 @@ def assemble(format: str, nodes: list[Element], edges: list[Element], *, directe
     if name := _weight_name(edges, var, warnings):
         weights = parse_weights([edge.attributes.get(name, "") for edge in edges], lambda k: edges[k].place, warnings)
     ways = [is_true(edge.attributes["directed"]) if "directed" in edge.attributes else directed for edge in edges]
-    return Graph(format, names, [u for u, _ in ends], [v for _, v in ends], weights, ways or directed, warnings)
+    return StoredNetwork(format, names, [u for u, _ in ends], [v for _, v in ends], weights, ways or directed, warnings)
 
 
 def is_true(text: str) -> bool:

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from robustmcp.io.formats.matlab.version5 import gather_strings, sparse_columns, text_rows
 from robustmcp.io.limits import check_bytes, check_nesting
-from robustmcp.io.mat5 import gather_strings, sparse_columns, text_rows
 from robustmcp.io.variables import MATLAB_OBJECT, Variables
 from robustmcp.model.errors import InputError
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from robustmcp.io.graphs import Element, assemble, is_true
-from robustmcp.io.grid import dense_matrix
+from robustmcp.io.attributes import Element, is_true, network_of
+from robustmcp.io.contents import Query, StoredMatrix, StoredNetwork
 from robustmcp.io.labels import quoted
 from robustmcp.io.limits import MAX_NESTING, check_nesting, check_shape
 from robustmcp.io.numerals import is_numeral, parse_count, parse_numbers
-from robustmcp.io.source import Graph, Request, Source
+from robustmcp.io.tables.matrix import dense_matrix
 from robustmcp.io.variables import Unusable, Variables, choose_matrix
 from robustmcp.model.errors import InputError, SizeLimitError
 from robustmcp.model.matrix import Matrix, summed_entries
@@ -34,19 +34,19 @@ def parse_json(text: str, *, spelled: bool) -> Any:
         raise SizeLimitError("it holds an integer beyond the limit on the number of digits.") from None
 
 
-def read_json(text: str, request: Request) -> Source | Graph:
+def read_json(text: str, query: Query) -> StoredMatrix | StoredNetwork:
     """The matrix or network in JSON text."""
     document = parse_json(text, spelled=True)
     lists = {key for key, value in document.items() if isinstance(value, list)} if isinstance(document, dict) else set()
-    if lists & {"links", "edges"} and request.name not in lists:
-        return _node_link(document, request)
+    if lists & {"links", "edges"} and query.name not in lists:
+        return _node_link(document, query)
     if frame := _frame(document):
-        request.refuse_var("a JSON table")
+        query.refuse_var("a JSON table")
         rows, row_names, column_names = frame
-        return Source(_dense(rows, "the table"), "JSON", None, row_names, column_names)
+        return StoredMatrix(_dense(rows, "the table"), "JSON", None, row_names, column_names)
     variables: Variables = {}
     _collect(document, "", variables, 0)
-    source = choose_matrix(variables, request, "JSON")
+    source = choose_matrix(variables, query, "JSON")
     return source if isinstance(document, dict) else replace(source, variable=None)
 
 
@@ -141,7 +141,7 @@ def _collect(value: Any, name: str, variables: Variables, depth: int) -> None:
         variables[name_shown] = Unusable(f"cannot be read: {str(error).rstrip('.')}")
 
 
-def _node_link(document: dict[str, Any], request: Request) -> Graph:
+def _node_link(document: dict[str, Any], query: Query) -> StoredNetwork:
     def element(kind: str, k: int, item: Any, keys: tuple[str, ...]) -> Element:
         if not isinstance(item, dict):
             item = dict(zip(keys, item if isinstance(item, list) else [item], strict=False))
@@ -159,7 +159,7 @@ def _node_link(document: dict[str, Any], request: Request) -> Graph:
     for k, node in enumerate(nodes):  # D3 refers to nodes by their position, or by name
         node.attributes.setdefault("id", node.attributes.get("name", "") if by_name else str(k))
     directed = is_true(_spelling(document.get("directed", True)))
-    return assemble("JSON node-link", nodes, edges, directed=directed, var=request.var)
+    return network_of("JSON node-link", nodes, edges, directed=directed, var=query.var)
 
 
 def _name(value: Any) -> str:

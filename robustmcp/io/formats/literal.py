@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
 
-from robustmcp.io.grid import dense_matrix
+from robustmcp.io.contents import Query, StoredMatrix
 from robustmcp.io.labels import quoted
 from robustmcp.io.limits import check_nesting
 from robustmcp.io.numerals import is_numeral, parse_numbers
-from robustmcp.io.source import Request, Source
+from robustmcp.io.tables.matrix import dense_matrix
 from robustmcp.io.variables import Unusable, Variables, choose_matrix
 from robustmcp.model.errors import InputError, SizeLimitError
 from robustmcp.model.matrix import Matrix
@@ -30,9 +30,9 @@ _SCALAR_CALL = re.compile(r"(?:np\.(?:float|int)\d*|Fraction|Rational)\(([^(),]*
 _Row = list[tuple[int, str]]
 
 
-def read_literals(text: str, request: Request) -> Source:
+def read_literals(text: str, query: Query) -> StoredMatrix:
     """The matrix in pasted text or in a script."""
-    source = choose_matrix(_variables(text), request, "pasted text")
+    source = choose_matrix(_variables(text), query, "pasted text")
     return replace(source, variable=None) if source.variable == _UNNAMED else source
 
 

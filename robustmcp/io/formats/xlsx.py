@@ -6,14 +6,14 @@ import io
 from dataclasses import replace
 from typing import Any
 
-from robustmcp.io.cells import Table, filled_width, split_table
-from robustmcp.io.edges import declares_edges
-from robustmcp.io.grid import read_grid
+from robustmcp.io.contents import Query, StoredMatrix, StoredNetwork
+from robustmcp.io.formats.delimited import read_table
 from robustmcp.io.labels import listed, quoted
 from robustmcp.io.limits import check_shape
 from robustmcp.io.signatures import damage_reported, open_archive
-from robustmcp.io.source import Graph, Request, Source
-from robustmcp.io.tables import read_table
+from robustmcp.io.tables.cells import Table, filled_width, split_table
+from robustmcp.io.tables.edge_list import declares_edges
+from robustmcp.io.tables.matrix import read_matrix_table
 from robustmcp.io.variables import Unusable, Variables, choose_matrix
 from robustmcp.model.errors import InputError
 
@@ -21,21 +21,21 @@ _MAX_ROWS = 2**20
 """Excel's own limit. A damaged row number would otherwise be reached through that many empty rows."""
 
 
-def read_workbook(data: bytes, request: Request) -> Source | Graph:
+def read_workbook(data: bytes, query: Query) -> StoredMatrix | StoredNetwork:
     """The matrix or network on one sheet. Sheets are named like variables: A, with E, B and C beside it."""
     sheets = read_sheets(data)
-    name = _choose(sheets, request)
-    found = read_table(sheets[name], replace(request, var=None))
-    if isinstance(found, Graph) or request.name != "A" or len(sheets) == 1:
+    name = _choose(sheets, query)
+    found = read_table(sheets[name], replace(query, var=None))
+    if isinstance(found, StoredNetwork) or query.name != "A" or len(sheets) == 1:
         return found
     variables: Variables = {name: found.matrix}
     for other in sheets.keys() - {name}:
         role = other[:1].upper() if other[:1].upper() in ("B", "C") else "A"
         try:
-            variables[other] = read_grid(sheets[other], Request(role)).matrix
+            variables[other] = read_matrix_table(sheets[other], Query(role)).matrix
         except InputError as error:
             variables[other] = Unusable(f"cannot be read: {str(error).rstrip('.')}")
-    beside = choose_matrix(variables, Request(var=name), found.format)
+    beside = choose_matrix(variables, Query(var=name), found.format)
     warnings = [*found.warnings, *beside.warnings]
     return replace(found, E=beside.E, B=beside.B, C=beside.C, discrete=beside.discrete, warnings=warnings)
 
@@ -94,10 +94,10 @@ def _table(name: str, rows: list[list[str]]) -> Table:
     return Table(format, padded, list(range(1, last + 2)))
 
 
-def _choose(sheets: dict[str, Table], request: Request) -> str:
-    wanted = request.name if request.var is None else request.var
+def _choose(sheets: dict[str, Table], query: Query) -> str:
+    wanted = query.name if query.var is None else query.var
     names = [name for name in sheets if name == wanted] or [n for n in sheets if n.strip().lower() == wanted.lower()]
-    if not names and request.var is None:
+    if not names and query.var is None:
         names = [name for name, table in sheets.items() if len(sheets) == 1 or _holds_data(table)]
     if len(names) != 1:
         choices = listed([quoted(name) for name in names or sheets])

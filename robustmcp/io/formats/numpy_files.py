@@ -1,4 +1,4 @@
-"""The variables in MATLAB and numpy files. Nothing in them is unpickled."""
+"""numpy's .npy and .npz files. Nothing in them is unpickled."""
 
 from __future__ import annotations
 
@@ -10,47 +10,23 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from robustmcp.io.contents import Query, StoredMatrix
 from robustmcp.io.limits import check_bytes, check_shape
-from robustmcp.io.mat5 import mat5_variables
-from robustmcp.io.signatures import damage_reported, mat_version, open_archive
-from robustmcp.io.source import Request, Source
-from robustmcp.io.variables import Unusable, Variables, choose_matrix
+from robustmcp.io.signatures import damage_reported, open_archive
+from robustmcp.io.variables import Unusable, Variables, choose_matrix, with_text
 
 
-def read_mat(data: bytes, request: Request) -> Source:
-    """The matrix in a binary MATLAB file."""
-    version = mat_version(data)
-    return choose_matrix(mat_variables(data), request, f"MATLAB {'5-7' if version == '5' else version} file")
-
-
-def read_npz(data: bytes, request: Request) -> Source:
+def read_npz(data: bytes, query: Query) -> StoredMatrix:
     """The matrix in a .npz file."""
-    return choose_matrix(npz_variables(data, request.name), request, "numpy .npz")
+    return choose_matrix(npz_variables(data, query.name), query, "numpy .npz")
 
 
-def read_npy(data: bytes, request: Request) -> Source:
+def read_npy(data: bytes, query: Query) -> StoredMatrix:
     """The matrix in a .npy file."""
-    request.refuse_var("a .npy file")
+    query.refuse_var("a .npy file")
     with damage_reported(".npy"):
-        variables = {request.name: _with_text(_npy_array(data))}
-    return replace(choose_matrix(variables, request, "numpy .npy"), variable=None)
-
-
-def mat_variables(data: bytes) -> Variables:
-    """The variables of a binary MATLAB file of any version."""
-    version = mat_version(data)
-    with damage_reported("MATLAB"):
-        if version == "7.3":
-            from robustmcp.io.mat73 import mat73_variables
-
-            return mat73_variables(data)
-        if version == "5":
-            return mat5_variables(data)
-        if version is None:
-            raise ValueError("it has no MATLAB header")
-        from scipy.io import loadmat  # its reader of version 4 is plain Python
-
-        return {name: _with_text(value) for name, value in loadmat(io.BytesIO(data)).items()}
+        variables = {query.name: with_text(_npy_array(data))}
+    return replace(choose_matrix(variables, query, "numpy .npy"), variable=None)
 
 
 def npz_variables(data: bytes, name: str) -> Variables:
@@ -62,7 +38,7 @@ def npz_variables(data: bytes, name: str) -> Variables:
             if member.filename.endswith(".npy"):
                 with archive.open(member) as stream:
                     arrays[member.filename[:-4]] = _npy_array(stream.read(member.file_size + 1))
-        variables = {key: _with_text(value) for key, value in arrays.items()}
+        variables = {key: with_text(value) for key, value in arrays.items()}
         if not {"format", "shape", "data"} <= set(arrays):
             return variables
         return {name: _sparse(arrays, variables["format"][0])} | {
@@ -82,13 +58,6 @@ def _npy_array(data: bytes) -> Any:
         raise ValueError("an array has an impossible size")
     check_bytes(math.prod(shape) * dtype.itemsize)
     return np.frombuffer(data, dtype, math.prod(shape), stream.tell()).reshape(shape, order="F" if fortran else "C")
-
-
-def _with_text(value: Any) -> Any:
-    if isinstance(value, np.ndarray) and value.dtype.kind in "SU":
-        texts = value.ravel().tolist()
-        return tuple((text.decode(errors="replace") if isinstance(text, bytes) else text).strip() for text in texts)
-    return value
 
 
 def _sparse(arrays: dict[str, Any], layout: str) -> Any:

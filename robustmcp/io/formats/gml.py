@@ -5,16 +5,16 @@ from __future__ import annotations
 import html
 import re
 
-from robustmcp.io.graphs import Element, assemble, is_true
+from robustmcp.io.attributes import Element, is_true, network_of
+from robustmcp.io.contents import Query, StoredNetwork
 from robustmcp.io.labels import quoted
 from robustmcp.io.limits import check_nesting
-from robustmcp.io.source import Graph, Request
 from robustmcp.model.errors import InputError
 
 _TOKEN = re.compile(r'\n|#[^\n]*+|"(?:[^"\\]|\\"(?=[^"\n]*+")|\\)*+"?|[\[\]]|[^\s\[\]"]++')
 
 
-def read_gml(text: str, request: Request) -> Graph:
+def read_gml(text: str, query: Query) -> StoredNetwork:
     """The network in GML text. It is undirected unless it says ``directed 1``."""
     found: dict[str, list[Element]] = {"graph": [], "node": [], "edge": []}
     stack = [Element("", {})]
@@ -52,7 +52,7 @@ def read_gml(text: str, request: Request) -> Graph:
     if len(found["graph"]) != 1:
         raise InputError(f"it holds {len(found['graph'])} GML graphs: give a file with exactly one.")
     directed = is_true(found["graph"][0].attributes.get("directed", "0"))
-    return assemble("GML", found["node"], found["edge"], directed=directed, var=request.var)
+    return network_of("GML", found["node"], found["edge"], directed=directed, var=query.var)
 
 
 def _unescaped(text: str) -> str:
