@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import MAX_PREC, Decimal, localcontext
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from robustmcp.model.errors import InputError
+from robustmcp.model.precision import EXACT, Precision, precision_of, precision_of_narrow
 
 _EXACT_INTEGERS = 2**53
 
@@ -35,10 +38,13 @@ class Matrix:
     rationals
         The exact value, by (row, column), of each non-zero entry that differs from what its float spells, such as 1/3
         or an integer above 2**53.
+    stated
+        The precision, where the source tells more than the digits do: a float32 array, or sums of rounded weights.
     """
 
     values: sparse.csr_array
     rationals: Mapping[tuple[int, int], Fraction] = field(default_factory=dict)
+    stated: Precision | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -46,7 +52,32 @@ class Matrix:
 
     @property
     def T(self) -> Matrix:
-        return Matrix(sparse.csr_array(self.values.T), {(j, i): q for (i, j), q in self.rationals.items()})
+        rationals = {(j, i): q for (i, j), q in self.rationals.items()}
+        return Matrix(sparse.csr_array(self.values.T), rationals, self.stated)
+
+    @cached_property
+    def precision(self) -> Precision:
+        """How the entries were rounded: as stated, or else as their digits show."""
+        return self.stated or precision_of(self.values.data[~self._typed()])
+
+    @cached_property
+    def uncertainty(self) -> sparse.csr_array:
+        """How far the last rounding may have moved each entry. It is stored just as `values` is, zeros included."""
+        sizes = self.precision.uncertainty(self.values.data)
+        if self.stated is None:
+            sizes[self._typed()] = 0
+        return sparse.csr_array((sizes, self.values.indices, self.values.indptr), shape=self.shape)
+
+    def with_precision(self, precision: Precision) -> Matrix:
+        """The same entries, for a matrix that was derived from another and is no more precise than that."""
+        return replace(self, stated=precision)
+
+    def _typed(self) -> NDArray[np.bool_]:
+        """Which of the stored entries are given as fractions."""
+        if not self.rationals:
+            return np.zeros(self.values.nnz, bool)
+        entries, width = self.values.tocoo(), self.shape[1]
+        return np.isin(entries.row.astype(np.int64) * width + entries.col, [i * width + j for i, j in self.rationals])
 
     def toarray(self) -> NDArray[np.float64]:
         return self.values.toarray()
@@ -74,17 +105,22 @@ def as_matrix(data: Any, name: str) -> Matrix:
         entries = entries.tocoo()
         floats, exact = _checked(entries.row, entries.col, entries.data, name)
         terms = np.array([exact.get(k, value) for k, value in enumerate(floats.tolist())], object) if exact else floats
-        return summed_entries(entries.shape, entries.row, entries.col, terms)
+        matrix = summed_entries(entries.shape, entries.row, entries.col, terms)
+        return replace(matrix, stated=_stated(entries.data, floats))
     array = _dense(data, name)
+    if array.dtype.kind == "O":
+        array = _real_numbers(array, name)
     filled = array != 0
     counts = np.count_nonzero(filled, axis=1)
     rows = np.repeat(np.arange(len(array), dtype=np.int32), counts)
     columns = np.broadcast_to(np.arange(array.shape[1], dtype=np.int32), array.shape)[filled]
-    floats, exact = _checked(rows, columns, _native(array[filled]), name)
+    given = _native(array[filled])
+    floats, exact = _checked(rows, columns, given, name)
+    stated = _stated(given, floats)
     starts = np.append(0, np.cumsum(counts)).astype(sparse.get_index_dtype(maxval=len(floats)))
     values = sparse.csr_array((floats, columns, starts), shape=array.shape)
     values.eliminate_zeros()
-    return Matrix(values, {(int(rows[k]), int(columns[k])): q for k, q in exact.items()})
+    return Matrix(values, {(int(rows[k]), int(columns[k])): q for k, q in exact.items()}, stated)
 
 
 def summed_entries(shape: tuple[int, int], rows: NDArray[Any], columns: NDArray[Any], values: NDArray[Any]) -> Matrix:
@@ -93,6 +129,7 @@ def summed_entries(shape: tuple[int, int], rows: NDArray[Any], columns: NDArray[
     `values` is finite: an array of floats, or of objects that are floats and fractions.
     """
     floats = values.astype(np.float64)
+    stated = _stated(values, floats)
     rationals: dict[tuple[int, int], Fraction] = {}
     small = np.abs(floats).max(initial=0) < 2**53 / max(len(floats), 1)
     if values.dtype == object or not (small and (floats == np.rint(floats)).all()):
@@ -105,6 +142,9 @@ def summed_entries(shape: tuple[int, int], rows: NDArray[Any], columns: NDArray[
         inexact = ends - starts > 1
         if values.dtype == object:
             inexact |= np.array([not isinstance(value, float) for value in values[starts]], dtype=bool)
+        if stated is None and (ends - starts > 1).any():  # a sum has other digits than its terms
+            terms = values[[isinstance(value, float) for value in values]] if values.dtype == object else values
+            stated = precision_of(terms[terms != 0].astype(np.float64))
         for k in np.flatnonzero(inexact):
             total = _exact_sum(values[starts[k] : ends[k]].tolist())
             floats[k] = _rounded(total, rows[k], columns[k])
@@ -113,7 +153,17 @@ def summed_entries(shape: tuple[int, int], rows: NDArray[Any], columns: NDArray[
     matrix = sparse.csr_array((floats, (rows, columns)), shape=shape)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
-    return Matrix(matrix, rationals)
+    return Matrix(matrix, rationals, stated)
+
+
+def _stated(given: NDArray[Any], floats: NDArray[np.float64]) -> Precision | None:
+    """What the type of the entries says of their precision."""
+    if given.dtype.kind in "fc" and given.real.dtype.itemsize < 8:
+        return precision_of_narrow(floats[floats != 0], given.real.dtype)
+    if given.dtype.kind == "O":
+        others = floats[[not isinstance(entry, numbers.Rational) for entry in given]]
+        return EXACT if precision_of(others[others != 0]) == EXACT else None
+    return None
 
 
 def _exact_sum(terms: list[Any]) -> Fraction:
@@ -152,6 +202,39 @@ def _dense(data: Any, name: str) -> NDArray[Any]:
     return array if array.ndim == 2 else array.reshape(-1, 1)
 
 
+def _real_numbers(array: NDArray[Any], name: str) -> NDArray[Any]:
+    """An array of objects with each as a Python number. A constant such as sympy's sqrt(2) becomes a float."""
+    converted = np.empty(array.shape, object)
+    for (row, column), entry in np.ndenumerate(array):
+        try:
+            converted[row, column] = _real_number(entry)
+        except ValueError as cause:
+            raise InputError(f"{name}[{row}, {column}] is {entry}: {cause}.") from None
+    return converted
+
+
+def _real_number(entry: Any) -> Any:
+    if isinstance(entry, int | float | Fraction | Decimal):
+        return entry
+    if isinstance(entry, numbers.Rational):
+        return Fraction(int(entry.numerator), int(entry.denominator))
+    if entry is None or type(entry).__name__ in ("NAType", "NaTType"):
+        raise ValueError("entries must be real numbers, so fill the missing ones first")
+    if getattr(entry, "free_symbols", None):
+        raise ValueError("substitute numbers for its symbols first")
+    try:
+        value = None if isinstance(entry, str | bytes | np.ndarray) else complex(entry)
+    except (TypeError, ValueError):
+        value = None
+    if value is None:
+        raise ValueError("entries must be real numbers")
+    if not cmath.isfinite(value):
+        raise ValueError("entries must be finite")
+    if value.imag:
+        raise ValueError("complex entries are not supported")
+    return value.real
+
+
 def _checked(rows: Any, columns: Any, data: NDArray[Any], name: str) -> tuple[NDArray[np.float64], dict[int, Fraction]]:
     """The entries as finite floats, and by position the exact values that those do not spell."""
 
@@ -166,8 +249,6 @@ def _checked(rows: Any, columns: Any, data: NDArray[Any], name: str) -> tuple[ND
     if data.dtype.kind == "O":
         floats = np.empty(len(data))
         for k, entry in enumerate(data):
-            if not isinstance(entry, numbers.Real | Decimal):
-                raise refuse(k, "entries must be real numbers")
             try:
                 floats[k] = float(entry)
             except OverflowError:
