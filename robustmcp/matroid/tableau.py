@@ -55,6 +55,13 @@ class Tableau(ABC):
         self.basis[row], self.others[column] = self.others[column], self.basis[row]
         self._update(row, column)
 
+    def changed_rows(self, column: int | np.integer) -> Indices:
+        """The rows whose pattern the last exchange, in this column, may have changed.
+
+        In floating point that is all of them: each entry is judged again against a new error.
+        """
+        return np.arange(self.rank)
+
     def prefer(self, priority: NDArray[Any], deadline: Deadline) -> Self:
         """Move, in place, to a basis of the highest priority."""
         inside = priority[self.basis]
@@ -121,6 +128,9 @@ class ExactTableau(Tableau):
 
     def take(self, rows: Indices, columns: Indices) -> Self:
         return type(self)(self.field, self.table[np.ix_(rows, columns)], self.basis[rows], self.others[columns])
+
+    def changed_rows(self, column: int | np.integer) -> Indices:
+        return np.flatnonzero(self.pattern(columns=column))
 
     def _update(self, row: int, column: int) -> None:
         self.field.exchange(self.table, row, column)

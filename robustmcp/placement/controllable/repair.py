@@ -69,9 +69,9 @@ class _Guard:
             columns = np.flatnonzero(block.pattern(place) & (x[block.others] > 0))
             column = columns[np.argmax(x[block.others[columns]])]
             block.exchange(place, column)
-            rows = np.flatnonzero(block.pattern(columns=column))
+            rows = block.changed_rows(column)
             self._counts[rows] = x[block.basis[rows]] + block.weigh(x, rows)
-            if (self._counts[rows] <= self._failures + 1).any():
+            if (self._counts - block.pattern(columns=column) <= self._failures).any():
                 return False
         if self._failures < 2:
             return True
