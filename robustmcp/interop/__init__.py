@@ -1,0 +1,6 @@
+"""Other packages' objects as our own values. They are recognized by what they offer, so none of them is imported."""
+
+from robustmcp.interop.operating_points import as_systems, keys_of
+from robustmcp.interop.systems import Named, as_columns, as_system, candidate_labels
+
+__all__ = ["Named", "as_columns", "as_system", "as_systems", "candidate_labels", "keys_of"]
