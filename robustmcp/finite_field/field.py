@@ -104,11 +104,11 @@ class PrimeField:
         """In order of k, add factors[k] times rows[sources[k]] to out[targets[k]]."""
         lists = (np.ascontiguousarray(each, dtype=np.int64) for each in (targets, sources, factors))
         rows = np.ascontiguousarray(rows)
-        kernels.accumulate(len(targets) * out.shape[1], *lists, out, rows, self.p, self.reciprocal)
+        kernels.accumulate(*lists, out, rows, self.p, self.reciprocal)
 
     def exchange(self, table: NDArray[Any], row: int, column: int) -> None:
         inverse = pow(int(table[row, column]), -1, self.p)
-        kernels.exchange(table.size // 4 + 10, table, int(row), int(column), inverse, self.p, self.reciprocal)
+        kernels.exchange(table, int(row), int(column), inverse, self.p, self.reciprocal)
 
 
 class ExtensionField:
@@ -155,9 +155,8 @@ class ExtensionField:
             self.base.accumulate(targets, sources, factors, flat_out, flat_rows)
             return
         lists = (np.ascontiguousarray(each, dtype=np.int64) for each in (targets, sources, factors["terms"]))
-        work = len(targets) * out.shape[1] * self._degree * (self._degree + 3)
         arrays = out["terms"], np.ascontiguousarray(rows["terms"]), self._rule
-        kernels.accumulate_polynomials(work, *lists, *arrays, self.base.p, self.base.reciprocal)
+        kernels.accumulate_polynomials(*lists, *arrays, self.base.p, self.base.reciprocal)
 
     def exchange(self, table: NDArray[Any], row: int, column: int) -> None:
         factors, old = table[:, column].copy(), table[[row]]

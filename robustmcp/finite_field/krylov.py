@@ -14,10 +14,11 @@ from scipy import sparse
 from robustmcp.finite_field import kernels
 from robustmcp.finite_field.field import Ints, Polynomial, PrimeField
 from robustmcp.model.incidence import Indices
+from robustmcp.runtime.build import COMPILED
 from robustmcp.runtime.deadline import Deadline
 
-_WORK_PER_CALL = 30_000_000
-"""The multiplications between two looks at the clock."""
+_WORK_PER_CALL = 30_000_000 if COMPILED else 100_000
+"""The multiplications between two looks at the clock, about a tenth of a second."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class Operator:
             self.deadline.check()
             part = slice(first, first + steps)
             arguments = (shifts[part], u, y, readings[part], self.field.p, self.field.reciprocal)
-            kernels.horner(step_work * len(shifts[part]), starts, indices, data, *arguments)
+            kernels.horner(starts, indices, data, *arguments)
         return readings
 
     def apply(self, polynomial: Polynomial, w: Ints) -> Ints:

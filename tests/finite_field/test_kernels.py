@@ -1,20 +1,18 @@
-"""Each kernel, interpreted and compiled, against Python's integers and FLINT."""
+"""Each kernel against Python's integers and FLINT."""
 
 import flint
 import numpy as np
 import pytest
 from scipy import sparse
 
-from robustmcp.finite_field import jit
 from robustmcp.finite_field.field import PrimeField
 from robustmcp.finite_field.krylov import Operator
 from robustmcp.model.matrix import as_matrix
 from robustmcp.runtime.deadline import Deadline
 
 
-@pytest.fixture(params=["interpreted", "compiled"])
-def field(request, monkeypatch):
-    monkeypatch.setattr(jit, "INTERPRETED_WORK", np.inf if request.param == "interpreted" else -1)
+@pytest.fixture
+def field():
     return PrimeField(np.random.default_rng(5))
 
 
