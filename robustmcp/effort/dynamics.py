@@ -1,0 +1,163 @@
+"""A plant as dense arrays, the measure to rate it by, and the checks that they fit together."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+from robustmcp.model.errors import InputError
+from robustmcp.model.settings import unknown_name
+
+Array = NDArray[np.float64]
+EPS = float(np.finfo(float).eps)
+MEASURES = ("energy", "worst-energy", "volume", "lqr")
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """``x' = A x + columns · B u``, or its discrete-time form, where B has a row for each site.
+
+    Attributes
+    ----------
+    columns
+        What one actuator at each site adds to x'. None stands for the identity.
+    weights
+        The Q of the LQR cost. None stands for the identity.
+    """
+
+    A: Array
+    columns: Array | None = None
+    discrete: bool = False
+    weights: Array | None = None
+
+    def inputs(self, B: Array | None = None) -> Array:
+        """What the columns of B add to x'; without B, what the sites do."""
+        if B is None:
+            return np.eye(len(self.A)) if self.columns is None else self.columns
+        return B if self.columns is None else self.columns @ B
+
+    @cached_property
+    def balanced(self) -> tuple[Array, Array]:
+        """D⁻¹AD with rows and columns of like size, and the diagonal of D, which holds powers of two."""
+        balanced, _, _, scale, _ = lapack.dgebal(self.A, scale=1, permute=0)
+        return balanced, scale
+
+    @cached_property
+    def eigenvalues(self) -> NDArray[np.complex128]:
+        symmetric = np.array_equal(self.A, self.A.T)
+        return (np.linalg.eigvalsh if symmetric else np.linalg.eigvals)(self.A).astype(complex)
+
+    @property
+    def growth(self) -> float:
+        """The largest real part of an eigenvalue; in discrete time, the largest modulus less 1."""
+        return float(np.abs(self.eigenvalues).max() - 1 if self.discrete else self.eigenvalues.real.max())
+
+    @property
+    def round_off(self) -> float:
+        """How far from its place a well-conditioned eigenvalue may be computed."""
+        return 100 * EPS * float(np.linalg.norm(self.balanced[0]))
+
+    @property
+    def stable(self) -> bool:
+        """Whether every mode decays, and by more than round-off."""
+        return self.growth < -self.round_off
+
+    def discounted(self) -> Dynamics:
+        """The plant itself if it is stable. Otherwise its state is discounted until the slowest mode just decays.
+
+        A mild discount keeps the modes apart, and no discount at all would let the slowest one swamp the others.
+        """
+        if self.stable:
+            return self
+        if self.discrete:
+            speeds = np.abs(self.eigenvalues / (1 + self.growth) - 1)
+            factor = (1 + self.growth) * (1 + _slow_rate(speeds, self.round_off, 1.0))
+            return self._with(self.A / factor, self.eigenvalues / factor)
+        size = float(np.abs(self.A).max()) or 1.0
+        shift = self.growth + _slow_rate(np.abs(self.eigenvalues), self.round_off, size)
+        return self._with(self.A - shift * np.eye(len(self.A)), self.eigenvalues - shift)
+
+    def _with(self, A: Array, eigenvalues: NDArray[np.complex128]) -> Dynamics:
+        changed = replace(self, A=A)
+        vars(changed)["eigenvalues"] = eigenvalues
+        return changed
+
+
+def _slow_rate(speeds: Array, round_off: float, size: float) -> float:
+    """A tenth of the median speed of the modes that move, or the size of A if none does."""
+    moving = speeds[speeds > math.sqrt(round_off * size)]  # round-off splits a double zero by its square root
+    return 0.1 * float(np.median(moving)) if len(moving) else size
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One of `MEASURES`, with the horizon of its Gramian: a time, a number of steps, or infinite."""
+
+    name: str
+    horizon: float = math.inf
+
+    def __post_init__(self) -> None:
+        if self.name not in MEASURES:
+            raise unknown_name("measure", str(self.name), MEASURES)
+        if isinstance(self.horizon, bool) or not isinstance(self.horizon, numbers.Real) or not self.horizon > 0:
+            raise InputError(f"`horizon` must be a positive number, not {self.horizon!r}.")
+        if self.name == "lqr" and math.isfinite(self.horizon):
+            raise InputError('The LQR cost has no horizon: leave out `horizon`, or choose `measure="energy"`.')
+
+    def check(self, plant: Dynamics) -> None:
+        """Refuse a plant for which this measure is not defined."""
+        if self.name == "lqr":
+            _check_weights(plant)
+        elif plant.weights is not None:
+            raise InputError('`weights` belong to the LQR cost: leave them out, or choose `measure="lqr"`.')
+        elif math.isinf(self.horizon):
+            if not plant.stable:
+                growth = plant.growth if plant.growth > plant.round_off else 0.0
+                where = f"modulus {1 + growth:.6g}" if plant.discrete else f"real part {growth:.3g}"
+                raise InputError(
+                    f"An infinite horizon needs a stable plant, but an eigenvalue has {where}: "
+                    'give a finite `horizon`, or choose `measure="lqr"`.'
+                )
+        elif plant.discrete and self.horizon != int(self.horizon):
+            raise InputError(f"In discrete time `horizon` is a whole number of steps, not {self.horizon:g}.")
+
+
+def _check_weights(plant: Dynamics) -> None:
+    Q, n = plant.weights, len(plant.A)
+    if Q is None:
+        return
+    if Q.shape != (n, n):
+        raise InputError(f"`weights` must be {n}×{n} like A, not {'×'.join(map(str, Q.shape))}.")
+    if not np.isfinite(Q).all() or not Q.any():
+        raise InputError("`weights` must be finite, and not all zero.")
+    size = np.sqrt(np.abs(Q.diagonal()))
+    size[size == 0] = size.max() or 1.0
+    unit, slack = Q / np.outer(size, size), math.sqrt(EPS)  # judged whatever the units of the states
+    if np.abs(unit - unit.T).max() > slack:
+        raise InputError("`weights` must be symmetric and positive semidefinite, but they are not symmetric.")
+    values, vectors = np.linalg.eigh(unit)
+    if values[0] < -slack:
+        least = np.linalg.eigvalsh(Q)[0]
+        raise InputError(f"`weights` must be positive semidefinite, but they have the eigenvalue {least:.3g}.")
+    if values[0] < slack:
+        _check_undamped_modes(plant, vectors[:, values >= slack].T * size)
+
+
+def _check_undamped_modes(plant: Dynamics, weighted: Array) -> None:
+    """The Riccati equation has no stabilizing solution if the cost does not see a mode on the edge of stability."""
+    (A, scale), modes = plant.balanced, plant.eigenvalues
+    distance = np.abs(np.abs(modes) - 1 if plant.discrete else modes.real)
+    seen, size = np.linalg.qr((weighted * scale).T)[0].T, float(np.linalg.norm(A)) or 1.0
+    for mode in modes[(distance <= math.sqrt(plant.round_off * size)) & (modes.imag >= 0)]:
+        edge = mode / abs(mode) if plant.discrete else 1j * mode.imag
+        if np.linalg.svd(np.vstack([(A - edge * np.eye(len(A))) / size, seen]), compute_uv=False)[-1] < 1e4 * EPS:
+            raise InputError(
+                f"`weights` put no cost on the undamped mode at {edge:.3g}, so no stabilizing feedback is optimal: "
+                "give the states of that mode some weight."
+            )

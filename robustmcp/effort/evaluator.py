@@ -1,0 +1,137 @@
+"""The effort of a placement: the worst plant's, after the worst failures."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from robustmcp.effort.dynamics import Array, Dynamics, Measure
+from robustmcp.effort.energy import GramianColumns
+from robustmcp.effort.inputs import Columns, Inputs
+from robustmcp.effort.lqr import RiccatiColumns
+from robustmcp.model.sites import Counts
+from robustmcp.runtime.deadline import Deadline
+
+Loss = tuple[int, ...]
+"""The sites of the actuators that fail, in ascending order; a site is repeated for each of its copies."""
+
+_BATCH = 500
+"""Losses screened at once: enough to hide the cost of the calls, and few enough to heed the deadline."""
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One plant after one loss."""
+
+    plant: int
+    lost: Loss
+    inputs: Inputs
+
+    @property
+    def value(self) -> float:
+        return self.inputs.value
+
+
+class Evaluator:
+    """Rates placements on some plants by one measure, after `failures` failures.
+
+    With `B`, the sites are the columns of that matrix.
+
+    Raises
+    ------
+    InputError
+        If the measure is not defined for a plant.
+    OutOfTime
+        From any method, if its deadline passes.
+    """
+
+    def __init__(
+        self,
+        plants: Sequence[Dynamics],
+        measure: Measure,
+        failures: int,
+        deadline: Deadline | None = None,
+        B: Array | None = None,
+    ) -> None:
+        self.measure, self.failures = measure, failures
+        self.size: int = plants[0].inputs(B).shape[1]
+        self.states = max(len(plant.A) for plant in plants)
+        self.evaluations = 0
+        self.plants: list[Columns] = []
+        for plant in plants:
+            measure.check(plant)
+            if measure.name == "lqr":
+                self.plants.append(RiccatiColumns(plant, plant.inputs(B)))
+            else:
+                self.plants.append(GramianColumns(plant, plant.inputs(B), measure, deadline or Deadline()))
+        self._harm = np.zeros(self.size)  # when each site was last in a worst loss; the latest are tried first
+
+    def effort(self, x: Counts, deadline: Deadline | None = None) -> float:
+        """The effort of x; infinite if some loss leaves it infinite or lost in round-off."""
+        worst = self.worst(x, deadline or Deadline())
+        return worst.value if worst.inputs.resolved else math.inf
+
+    def case(self, x: Counts | Array, plant: int = 0, lost: Loss = ()) -> Case:
+        left = x.astype(float)
+        for site in lost:
+            left[site] -= 1
+        self.evaluations += 1
+        return Case(plant, lost, self.plants[plant].at(left))
+
+    def worst(self, x: Counts, deadline: Deadline, limit: float = math.inf, failures: int | None = None) -> Case:
+        """The worst case of x, or the first that is found with an effort above `limit`."""
+        count = min(self.failures if failures is None else failures, int(x.sum()))
+        worst: Case | None = None
+        for plant in range(len(self.plants)):
+            whole: Inputs | None = None
+            losses = self.losses(x, count)
+            batch = [next(losses)]
+            while batch:
+                ceilings = np.full(len(batch), np.inf)
+                if len(batch) > 3 and self.measure.name != "lqr":  # screening costs about two evaluations
+                    whole = whole or self.case(x, plant).inputs
+                    ceilings = whole.ceilings(np.array(batch))
+                for k in np.argsort(-ceilings, kind="stable").tolist() if len(batch) > 1 else [0]:
+                    if worst is not None and ceilings[k] <= worst.value:
+                        break
+                    deadline.check()
+                    case = self.case(x, plant, batch[k])
+                    if worst is None or (not case.inputs.resolved, case.value) > (
+                        not worst.inputs.resolved,
+                        worst.value,
+                    ):
+                        worst = case
+                    if worst.value > limit:
+                        return self._noted(worst)
+                deadline.check()
+                batch = list(itertools.islice(losses, _BATCH))
+        assert worst is not None
+        return self._noted(worst)
+
+    def _noted(self, worst: Case) -> Case:
+        for site in worst.lost:
+            self._harm[site] = self.evaluations
+        return worst
+
+    def losses(self, x: Counts, count: int) -> Iterator[Loss]:
+        """Each way to lose `count` of the actuators of x, once."""
+        if not count:
+            return iter([()])
+        used = x.nonzero()[0]
+        used = used[np.argsort(-self._harm[used], kind="stable")]
+        return (tuple(sorted(loss)) for loss in _multisets(used.tolist(), x[used].tolist(), count, 0))
+
+
+def _multisets(sites: list[int], copies: list[int], count: int, start: int) -> Iterator[Loss]:
+    if not count:
+        yield ()
+        return
+    left = sum(copies[start:])
+    for k in range(start, len(sites)):
+        left -= copies[k]
+        for taken in range(min(copies[k], count), max(count - left, 1) - 1, -1):
+            yield from ((sites[k],) * taken + rest for rest in _multisets(sites, copies, count - taken, k + 1))

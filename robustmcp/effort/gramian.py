@@ -1,0 +1,116 @@
+"""Square-root factors of Gramians, by doubling the horizon.
+
+A factor F has a column for each state, and W = FᵀF. Its condition number is the square root of W's, so a Gramian that
+is singular in double precision can still be inverted through it.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+from scipy.linalg import expm, lapack
+
+from robustmcp.effort.dynamics import EPS, Array, Dynamics
+from robustmcp.model.errors import InputError
+
+_TERMS = 18
+"""Terms of the Taylor series of eᴬᵗ. They reach round-off for ‖At‖ ≤ 1."""
+_DOUBLINGS = 100
+"""More than any mode needs whose decay double precision can tell from none."""
+
+
+class Gramian:
+    """The map from B to a factor of its Gramian, for one plant and horizon.
+
+    With W(t) the Gramian up to t, W(2t) = W(t) + eᴬᵗW(t)eᴬᵀᵗ. An infinite horizon in continuous time is first taken
+    to discrete time by a Cayley transform. Another `stride` gives the same Gramian with other rounding errors.
+    """
+
+    def __init__(self, plant: Dynamics, horizon: float, stride: float = 1.0) -> None:
+        A, self._scale = plant.balanced
+        self._series: tuple[Array, float] | None = None
+        self._entry: Array | None = None
+        # A step (M, again) turns W into MWMᵀ plus W itself if `again`, and plus the first step's Gramian if not.
+        self._steps: list[tuple[Array, bool]] = []
+        with np.errstate(over="ignore", invalid="ignore", under="ignore"):
+            if plant.discrete:
+                self._double(A, "0" * _DOUBLINGS if math.isinf(horizon) else f"{int(horizon):b}"[1:])
+            elif math.isinf(horizon):
+                speeds = np.abs(plant.eigenvalues)
+                shift = stride * math.sqrt(speeds.min()) * math.sqrt(speeds.max())
+                inverse = np.linalg.inv(shift * np.eye(len(A)) - A)
+                self._entry = math.sqrt(2 * shift) * inverse
+                self._double(2 * shift * inverse - np.eye(len(A)), "0" * _DOUBLINGS)
+            else:
+                reach = max(np.linalg.norm(A, 1), np.linalg.norm(A, np.inf)) / stride
+                halvings = max(0, math.ceil(math.log2(reach) + math.log2(horizon))) if reach else 0
+                step = math.ldexp(horizon, -halvings)
+                self._series = A * step, step
+                self._double(expm(A * step), "0" * halvings)
+        if not all(np.abs(M).max() < 1e60 for M, _ in self._steps):
+            raise InputError("The state grows beyond double precision within the horizon: give a shorter `horizon`.")
+
+    def _double(self, step: Array, digits: str) -> None:
+        power = step
+        for digit in digits:
+            if np.abs(power).max() < EPS**1.5:
+                return
+            self._steps.append((power, True))
+            power = power @ power
+            if digit == "1":
+                self._steps.append((step, False))
+                power = power @ step
+
+    def factor(self, B: Array) -> Array:
+        """A factor of the Gramian of (A, B), with at most n rows."""
+        return self._sum(B.T / self._scale, transposed=False) * self._scale
+
+    def adjoint_factor(self, V: Array) -> Array:
+        """A factor F of the Gramian of (Aᵀ, V). For the Gramian W of any b, tr(VᵀWV) = ‖Fb‖²."""
+        return self._sum(V.T * self._scale, transposed=True) / self._scale
+
+    def _sum(self, first: Array, transposed: bool) -> Array:
+        def apply(M: Array, F: Array) -> Array:
+            return F @ (M if transposed else M.T)
+
+        n = len(self._scale)
+        if self._entry is not None:
+            first = apply(self._entry, first)
+        if self._series is not None:
+            terms = [first * math.sqrt(self._series[1])]
+            for _ in range(_TERMS - 1):
+                terms.append(apply(self._series[0], terms[-1]))
+            first = _compressed(np.tensordot(_legendre(), np.array(terms), 1).reshape(-1, n))
+        F, room = first, 64  # below that many rows, a QR factorization costs more than it saves
+        for M, again in self._steps:
+            F = np.vstack([F if again else first, apply(M, F)])
+            if len(F) > room:
+                F = _compressed(F)
+                room = max(room, 2 * len(F))
+        return _compressed(F)
+
+
+@functools.cache
+def _legendre() -> Array:
+    """The coefficients of tᵏ/k! (columns) in the orthonormal Legendre polynomials on [0, 1] (rows)."""
+    f = math.factorial
+    return np.array(
+        [
+            [math.sqrt(2 * j + 1) * (f(k) / (f(k - j) * f(k + j + 1))) if k >= j else 0.0 for k in range(_TERMS)]
+            for j in range(_TERMS)
+        ]
+    )
+
+
+def _compressed(F: Array) -> Array:
+    """A factor of the same Gramian without the rows that hold only round-off, each state judged at its own scale."""
+    if not F.size:
+        return F
+    size = np.abs(F).max(axis=0)
+    size[size == 0] = 1.0
+    R, order, *_ = lapack.dgeqp3(F / size, lwork=34 * (F.shape[1] + 1), overwrite_a=True)
+    kept = np.empty((np.count_nonzero(np.abs(R.diagonal()) > EPS), F.shape[1]))
+    kept[:, order - 1] = np.triu(R[: len(kept)])
+    return kept * size

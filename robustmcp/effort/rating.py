@@ -1,0 +1,87 @@
+"""The effort of a finished B, computed from A and B alone, with an estimate of its error."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from robustmcp.effort.dynamics import EPS, Array, Dynamics, Measure
+from robustmcp.effort.evaluator import Evaluator
+from robustmcp.effort.gramian import Gramian
+from robustmcp.effort.lqr import RiccatiColumns, RiccatiInputs
+from robustmcp.runtime.deadline import Deadline
+
+_LARGEST_ERROR = 1e-3
+"""An effort with fewer than three sure digits is not reported."""
+
+
+@dataclass(frozen=True)
+class Rating:
+    """The effort of a B after its worst failures.
+
+    Attributes
+    ----------
+    effort
+        None if it is infinite or lost in round-off.
+    error
+        An estimate of the relative error of `effort`.
+    lost, plant
+        The columns of B whose loss is worst, and the plant for which it is.
+    """
+
+    effort: float | None
+    error: float
+    lost: tuple[int, ...]
+    plant: int
+
+
+def rate(plants: Sequence[Dynamics], B: Array, measure: Measure, failures: int, deadline: Deadline) -> Rating:
+    """Rate B, which has a row for each site, after the loss of any `failures` of its columns.
+
+    The worst case is solved anew from the surviving columns, and once more with A and B changed in their last digits
+    and other steps in the method. The differences estimate the error.
+
+    Raises
+    ------
+    InputError
+        If the measure is not defined for a plant.
+    OutOfTime
+        If the deadline passes before every loss is rated.
+    """
+    distinct, which, copies = np.unique(B, axis=1, return_inverse=True, return_counts=True)
+    worst = Evaluator(plants, measure, failures, deadline, distinct).worst(copies, deadline)
+    lost = sorted(
+        int(column)
+        for site in set(worst.lost)
+        for column in np.flatnonzero(which.ravel() == site)[: worst.lost.count(site)]
+    )
+    effort, error = None, math.inf
+    if worst.inputs.resolved:
+        plant, random = plants[worst.plant], np.random.default_rng(0)
+        left = plant.inputs(np.delete(B, lost, axis=1))
+        value, error = _solved(plant, left, measure, second=False)
+        A, left = (M * (1 + 2 * EPS * random.choice([-1, 1], M.shape)) for M in (plant.A, left))
+        again, _ = _solved(replace(plant, A=A), left, measure, second=True)
+        error = max(error, abs(again / value - 1), abs(worst.value / value - 1), EPS)
+        effort = value if error <= _LARGEST_ERROR else None
+    return Rating(effort, error, tuple(lost), worst.plant)
+
+
+def _solved(plant: Dynamics, B: Array, measure: Measure, second: bool) -> tuple[float, float]:
+    """The effort without failures, and what the method itself knows of its relative error."""
+    n = len(plant.A)
+    if measure.name == "lqr":
+        columns = RiccatiColumns(plant, B)
+        inputs = RiccatiInputs(columns, columns.columns, np.ones(B.shape[1]), schur=not second)
+        return inputs.value, inputs.error
+    R = np.linalg.qr(Gramian(plant, measure.horizon, 0.6 if second else 0.9).factor(B), mode="r")
+    if len(R) < n or not R.diagonal().all():
+        return math.inf, math.inf
+    if measure.name == "volume":
+        return math.exp(-2 * np.log(np.abs(R.diagonal())).mean()), 0.0
+    inverse = solve_triangular(R, np.eye(n))
+    return float(np.sum(inverse**2) / n if measure.name == "energy" else np.linalg.norm(inverse, 2) ** 2), 0.0
