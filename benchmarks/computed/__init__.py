@@ -1,0 +1,1 @@
+"""Designs for computed matrices, judged on the exact systems that they came from."""
