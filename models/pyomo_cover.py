@@ -5,11 +5,12 @@ Each of five states reaches the modes listed for it. Each mode must be reached t
 
 from typing import Any
 
+from robustmcp.backends.pyomo_command import reporting_its_solution
 from robustmcp.cover import cover_model
 
 MODES_REACHED_FROM_STATE = [{0, 4}, {0, 3}, {1, 4}, {2, 4}, {0, 1}]
 
-model = cover_model(MODES_REACHED_FROM_STATE, demand=2)
+model = reporting_its_solution(cover_model(MODES_REACHED_FROM_STATE, demand=2))
 
 
 def pyomo_postprocess(options: object, instance: Any, results: object) -> None:

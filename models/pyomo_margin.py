@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from robustmcp.backends.pyomo_command import reporting_its_solution
 from robustmcp.formulations.margin import margin_model
 
 A = np.loadtxt(Path(__file__).with_name("five_states.csv"), delimiter=",")
 couplings = np.linalg.eig(A.T).eigenvectors.T[:, [1, 2, 3]]
 # Each mode keeps the sign that it has at b = (1, 1, 1).
-model = margin_model(couplings * np.sign(couplings.sum(axis=1, keepdims=True)))
+model = reporting_its_solution(margin_model(couplings * np.sign(couplings.sum(axis=1, keepdims=True))))
 
 
 def pyomo_postprocess(options: object, instance: Any, results: object) -> None:

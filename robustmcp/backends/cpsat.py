@@ -51,7 +51,17 @@ def _as_text(options: Mapping[str, Any]) -> str:
 
 
 def _declined(cause: str) -> InputError:
-    return InputError(f"CP-SAT cannot take this model without loss: {cause}. Use the solver highs or auto.")
+    return InputError(f'CP-SAT cannot take this model without loss: {cause}. Use `solver="highs"`.')
+
+
+def _meant(value: float) -> Fraction:
+    """The short decimal or plain fraction within a few roundings of `value`, else the decimal that it spells."""
+    exact = spelled(value)
+    if exact.denominator > 10**6:
+        for plain in (Fraction(f"{value:.12g}"), exact.limit_denominator(1000)):
+            if abs(plain - exact) <= 4 * math.ulp(value):
+                return plain
+    return exact
 
 
 def _whole(values: Vector, reach: Vector, what: str) -> tuple[list[int], Fraction]:
@@ -59,7 +69,7 @@ def _whole(values: Vector, reach: Vector, what: str) -> tuple[list[int], Fractio
     if (values == np.rint(values)).all() and np.abs(values) @ reach < _LARGEST:
         return values.astype(np.int64).tolist(), Fraction(1)
     distinct, position = np.unique(values, return_inverse=True)
-    exact = [spelled(value) for value in distinct]
+    exact = [_meant(value) for value in distinct.tolist()]
     scale = Fraction(math.lcm(*(q.denominator for q in exact)), math.gcd(*(q.numerator for q in exact)))
     scaled = [int(q * scale) for q in exact]
     if max(map(abs, scaled)) >= _LARGEST or np.abs(np.array(scaled, dtype=float))[position] @ reach >= _LARGEST:

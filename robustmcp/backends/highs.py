@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robustmcp.backends.program import Observer, Program, Solution, Trial, Vector
+from robustmcp.backends.scaling import cost_scale, row_scales
 from robustmcp.backends.silence import muted_printf
 from robustmcp.backends.watch import run_watched
 from robustmcp.model.errors import InputError, SolverError
@@ -54,28 +55,18 @@ def _configured(settings: Settings) -> Any:
     return highs
 
 
-def _cost_scale(cost: Vector) -> float:
-    """A power of two that lifts small costs clear of the absolute tolerances of HiGHS, and keeps large ones finite."""
-    sizes = np.abs(cost[cost != 0])
-    if len(sizes) == 0:
-        return 1.0
-    floor = 1.0 if (sizes == np.rint(sizes)).all() else 1024.0
-    up = max(0.0, math.log2(floor) - math.log2(sizes.min()))
-    ceiling = 50 if floor == 1.0 else 30
-    return 2.0 ** min(math.ceil(up), math.floor(ceiling - math.log2(sizes.max())), 1000)
-
-
 class HighsSession:
     """Minimize ``cost @ x`` over ``0 <= x <= upper`` and a growing list of rows. The LP stays warm between solves."""
 
     def __init__(self, cost: ArrayLike, upper: ArrayLike, settings: Settings, lower: ArrayLike = 0.0) -> None:
         self._cost = np.asarray(cost, dtype=float)
-        self._scale = _cost_scale(self._cost)
+        self._scale = cost_scale(self._cost)
         self._all = np.arange(len(self._cost), dtype=np.int32)
         self._integer = np.zeros(len(self._cost), dtype=bool)
         self._latest = Solution()
         self._highs = _configured(settings)
-        self._check(self._highs.addVars(len(self._all), self._per_variable(lower), self._per_variable(upper)))
+        self._lower, self._upper = self._per_variable(lower), self._per_variable(upper)
+        self._check(self._highs.addVars(len(self._all), self._lower, self._upper))
         self._check(self._highs.changeColsCost(len(self._all), self._all, self._cost * self._scale))
 
     def add_rows(self, rows: sparse.csr_array, lower: ArrayLike) -> None:
@@ -99,21 +90,31 @@ class HighsSession:
         if (wanted != self._integer).any():
             self._check(highs.changeColsIntegrality(len(wanted), self._all, wanted.astype(np.uint8)))
             self._integer = wanted
-        if start is not None and wanted.any():
-            values = self._per_variable(start)
-            known = ~np.isnan(values)
-            highs.setSolution(int(known.sum()), self._all[known], values[known])
+        if wanted.any():
+            self._start_from(start)
         # An LP's limit counts from the first solve of this object, and a MILP's from the start of this one.
         highs.setOptionValue("time_limit", deadline.remaining() + (0.0 if wanted.any() else highs.getRunTime()))
         self._run(deadline, observer, trial)
         return self._outcome()
 
+    def _start_from(self, start: ArrayLike | None) -> None:
+        """Give HiGHS a whole value for every integer variable, or none at all.
+
+        From any other point, its own last LP solution included, it first solves the MILP over the variables that are
+        left open, and reports the bound of that restricted problem as if it were this one's.
+        """
+        self._highs.clearSolver()
+        if start is not None:
+            values = self._rounded(np.clip(np.nan_to_num(self._per_variable(start)), self._lower, self._upper))
+            self._highs.setSolution(len(values), self._all, values)
+
     def _per_variable(self, values: ArrayLike) -> Vector:
         return np.full(len(self._cost), values, dtype=float)
 
     def _add(self, starts: Any, columns: Any, values: Any, lower: Vector, upper: Vector) -> None:
-        arrays = starts[:-1].astype(np.int32), columns.astype(np.int32), values.astype(float)
-        self._check(self._highs.addRows(len(lower), lower, upper, len(columns), *arrays))
+        scales = row_scales(starts, values, np.maximum(-self._lower, self._upper)[columns])
+        arrays = starts[:-1].astype(np.int32), columns.astype(np.int32), values * np.repeat(scales, np.diff(starts))
+        self._check(self._highs.addRows(len(lower), lower * scales, upper * scales, len(columns), *arrays))
 
     @staticmethod
     def _check(status: Any) -> None:
@@ -188,6 +189,8 @@ class HighsSession:
             return Solution(bound=bound, ticks=ticks)
         x = self._rounded(self._highs.getSolution().col_value)
         objective = float(self._cost @ x)
+        if not math.isfinite(objective):
+            raise SolverError("HiGHS failed: its solution is not finite.")
         if status == _Model.kOptimal:
             return Solution(Status.OPTIMAL, x, objective, objective, ticks)
         return Solution(Status.FEASIBLE, x, objective, min(bound, objective), ticks)
@@ -201,7 +204,7 @@ def solve_program(
     observer: Observer | None = None,
     trial: Trial | None = None,
 ) -> Solution:
-    """Solve `program` in this process. NaN in `start` stands for a value that is not known."""
+    """Solve `program` in this process. NaN in `start` stands for the allowed value nearest to 0."""
     session = HighsSession(program.cost, program.upper, settings, program.lower)
     session._add(program.starts, program.columns, program.values, program.row_lower, program.row_upper)
     return session.solve(deadline, program.integer, start, observer, trial)

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import os
 import pickle
-import signal
-import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -17,12 +15,15 @@ from robustmcp.backends.watch import POLL_SECONDS, import_shielded
 from robustmcp.model.errors import InputError, SolverError
 from robustmcp.model.settings import Settings
 from robustmcp.model.status import Status
-from robustmcp.runtime.child import python_child
+from robustmcp.runtime.child import parent_pipes, python_child
 from robustmcp.runtime.deadline import Deadline
 
-_LARGE = 100_000  # non-zeros
+_LARGE = 100_000
+"""With more non-zeros than this, presolve alone can overrun a deadline, so the solve goes straight to a child."""
 _START_CHILD_AFTER = 0.2
+"""Seconds. Most solves end sooner, and never pay for a second interpreter."""
 _OWN_SECONDS = 1.0
+"""Long enough for the child to start, and too short for HiGHS to reach the steps that it cannot be stopped in."""
 _FINAL = (Status.OPTIMAL, Status.INFEASIBLE)
 
 
@@ -135,15 +136,13 @@ def _better_of(old: Solution, new: Solution) -> Solution:
 
 
 def _serve() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
+    requests, replies = parent_pipes()
     from robustmcp.backends import highs
 
-    program, settings, start, trial = pickle.load(sys.stdin.buffer)
+    program, settings, start, trial = pickle.load(requests)
 
     def leave_with_parent() -> None:
-        os.read(0, 1)
+        os.read(requests.fileno(), 1)
         os._exit(1)
 
     def send(message: Solution | Exception, final: bool = False) -> None:

@@ -6,19 +6,24 @@ import logging
 import math
 import os
 import threading
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from robustmcp.backends.program import Observer, Program, Solution, Vector
+from robustmcp.backends.scaling import without_small_terms
 from robustmcp.backends.watch import import_shielded
-from robustmcp.model.errors import InputError
+from robustmcp.model.errors import InputError, SolverError
 from robustmcp.model.settings import Settings, unknown_name
 from robustmcp.model.status import Status
 from robustmcp.runtime.deadline import Deadline, OutOfTime
+
+if TYPE_CHECKING:
+    from robustmcp.backends.standard_form import StandardForm
 
 BACKENDS = ("highs", "cpsat")
 
@@ -33,11 +38,14 @@ class Outcome:
         The value of the solution now in the model's variables; None if none was found.
     bound
         No solution is better than this: a lower bound when minimizing, an upper one when maximizing. May be infinite.
+    message
+        Empty, unless the proof or the solution is missing because an answer of the solver broke a constraint.
     """
 
     status: Status
     objective: float | None
     bound: float
+    message: str = ""
 
 
 def solve_model(
@@ -45,6 +53,7 @@ def solve_model(
 ) -> Outcome:
     """Solve a linear Pyomo model to a gap of zero, from its variables' values, and load the solution into them.
 
+    The solution is first checked against the model's own constraints, whatever the solver says of it.
     Ctrl-C ends the solve like the deadline, and is recorded in `deadline`. A model without integers goes to HiGHS.
 
     Raises
@@ -58,7 +67,7 @@ def solve_model(
         from robustmcp.backends.standard_form import standard_form
 
         form = standard_form(model, deadline)
-        solution = _backend(form.program, solver, deadline)(form.program, settings, deadline, form.start(), observer)
+        solution, message = _checked_solution(form, solver, settings, deadline, observer)
     except KeyboardInterrupt:
         deadline.interrupt()
         return _unsolved(model)
@@ -67,7 +76,48 @@ def solve_model(
     if solution.x is not None:
         form.load(solution.x)
     objective = None if solution.objective is None else form.sign * solution.objective + form.offset
-    return Outcome(solution.status, objective, form.sign * solution.bound + form.offset)
+    return Outcome(solution.status, objective, form.sign * solution.bound + form.offset, message)
+
+
+def _checked_solution(
+    form: StandardForm, solver: str, settings: Settings, deadline: Deadline, observer: Observer | None
+) -> tuple[Solution, str]:
+    """A solution that satisfies the model, and a bound that holds for it; with the reason if they stay apart.
+
+    HiGHS takes 1e-6 for 0, which times a large coefficient breaks a row. Its bound still holds, since a tolerance only
+    admits more points, and the search goes on more strictly.
+    """
+    from robustmcp.backends.round_off import TIGHT_TOLERANCE, worst_violation
+
+    program, bound, message = form.program, -math.inf, ""
+    relaxed = program if solver == "cpsat" and program.integer.any() else without_small_terms(program)
+    tight = dict.fromkeys(("mip_feasibility_tolerance", "primal_feasibility_tolerance"), TIGHT_TOLERANCE)
+
+    def attempts() -> Iterator[tuple[Solution, bool]]:
+        """Each solver's answer, and whether its bound can be trusted."""
+        start, solve = form.start(), _backend(program, solver, deadline)
+        with suppress(SolverError):  # the last attempt raises it, unless this one was numerical bad luck
+            yield solve(relaxed, settings, deadline, start, observer), True
+        if program.integer.all():
+            with suppress(InputError):  # CP-SAT has no tolerance, but may decline the model
+                yield _backend(program, "cpsat", deadline)(program, settings, deadline, start, observer), True
+        with suppress(SolverError) if message else nullcontext():
+            strict = replace(settings, highs={**settings.highs, **tight})
+            yield solve(program, strict, deadline, start, observer), relaxed is program
+
+    for solution, trusted in attempts():
+        bound = max(bound, solution.bound) if trusted else bound
+        if solution.x is None:
+            return (solution, "") if bound == math.inf else (Solution(bound=bound), message)
+        x = np.clip(solution.x, program.lower, program.upper)
+        if (broken := worst_violation(program, x)) is None:
+            objective = float(program.cost @ x)
+            if (trusted and solution.status is Status.OPTIMAL) or objective <= bound:
+                return Solution(Status.OPTIMAL, x, objective, objective), ""
+            return Solution(Status.FEASIBLE, x, objective, bound), message
+        name, amount = form.constraints[broken[0]].name, broken[1]
+        message = f"An answer of the solver broke {name} by {amount:.3g}: bring its coefficients closer in size."
+    return Solution(bound=bound), message
 
 
 def _unsolved(model: Any) -> Outcome:

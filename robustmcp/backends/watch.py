@@ -12,6 +12,7 @@ from robustmcp.runtime.deadline import Deadline
 
 T = TypeVar("T")
 POLL_SECONDS = 0.02
+"""How late a deadline or Ctrl-C may be noticed. Polling more often takes time from the solver's callbacks."""
 
 
 def run_watched(work: Callable[[], T], cancel: Callable[[], None], deadline: Deadline, poll: Callable[[], None]) -> T:

@@ -25,20 +25,18 @@ def multicover_model(problem: CoverProblem, deadline: Deadline | None = None) ->
     starts, members = problem.incidence.indptr, problem.incidence.indices
     caps, demand = problem.caps.tolist(), problem.demand.tolist()
 
-    def bounds(_: Any, j: int) -> tuple[int, int]:
-        clock.check()
-        return 0, caps[j]
-
+    # Loops take the place of rules, since Pyomo prints an error for whatever a rule raises, the deadline included.
     model = pyo.ConcreteModel(name="multicover")
     model.elements = pyo.RangeSet(0, len(demand) - 1)
     model.sets = pyo.RangeSet(0, len(caps) - 1)
-    model.x = pyo.Var(model.sets, domain=pyo.NonNegativeIntegers, bounds=bounds)
-    x = list(model.x.values())
-
-    def covered(_: Any, i: int) -> Any:
+    model.x = pyo.Var(model.sets, domain=pyo.NonNegativeIntegers, dense=False)
+    for j, cap in enumerate(caps):
         clock.check()
-        return LinearExpression([x[j] for j in members[starts[i] : starts[i + 1]].tolist()]) >= demand[i]
-
-    model.covered = pyo.Constraint(model.elements, rule=covered)
+        model.x[j].bounds = 0, cap
+    x = list(model.x.values())
+    model.covered = pyo.Constraint(model.elements)
+    for i, least in enumerate(demand):
+        clock.check()
+        model.covered[i] = LinearExpression([x[j] for j in members[starts[i] : starts[i + 1]].tolist()]) >= least
     model.total_cost = pyo.Objective(expr=LinearExpression(linear_coefs=problem.cost.tolist(), linear_vars=x))
     return model

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
+import signal
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import BinaryIO
 
 
 @contextmanager
@@ -33,3 +35,17 @@ def python_child(module: str) -> Iterator[subprocess.Popen[bytes] | None]:
         with suppress(OSError):  # closing flushes what the child never read
             child.__exit__(None, None, None)
         child.wait()
+
+
+def parent_pipes() -> tuple[BinaryIO, BinaryIO]:
+    """In a child: the pipes from and to its parent, moved off standard input and output.
+
+    What a library prints then cannot corrupt a reply. And a thread may wait for the parent: on Windows, loading a
+    library such as numpy hangs while another thread is blocked reading standard input.
+    """
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    with open(os.devnull, "r+b") as nowhere:
+        os.dup2(nowhere.fileno(), 0)
+        os.dup2(nowhere.fileno(), 1)
+    return requests, replies
