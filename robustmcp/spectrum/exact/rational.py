@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import flint
@@ -10,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from robustmcp.finite_field.field import Polynomial, PrimeField
-from robustmcp.model.errors import SizeLimitError
+from robustmcp.model.errors import SizeLimitError, SolverError
 from robustmcp.model.incidence import Indices, components, groups
 from robustmcp.model.matrix import Matrix, spelled
 from robustmcp.model.region import Region
@@ -20,8 +22,13 @@ from robustmcp.runtime.working_precision import working_precision
 MAX_BLOCK = 400
 """The most states of a strongly connected block whose eigenvalues are located exactly."""
 _MAX_NAMED_BLOCK = 130
-_SMALL = 2**15
+"""The most states of a block that is factored only to name a mode in a message, which is not worth a long wait."""
+_SMALL_TERM = 2**15
+"""Fractions with smaller terms are read off a residue. A 62-bit residue looks like one by chance once in 10⁹ times."""
 _BITS = 128
+"""The precision of roots. One that is nearer than this to the edge of the region counts as inside."""
+_ROUNDING = 1e-15
+"""The relative error of a root as a float, with room for the few operations that give its frequency and damping."""
 
 
 def strong_blocks(A: Matrix, E: Matrix | None) -> list[Indices]:
@@ -38,8 +45,8 @@ def in_region(A: Matrix, E: Matrix | None, region: Region, field: PrimeField, de
     blocks = strong_blocks(A, E)
     if (largest := max(map(len, blocks))) > MAX_BLOCK:
         raise SizeLimitError(
-            f"Exact arithmetic tells stable modes from unstable ones in strongly connected blocks of up to {MAX_BLOCK} "
-            f"states, and this system has one of {largest}: use floating-point arithmetic."
+            f"Exact arithmetic locates modes in strongly connected blocks of up to {MAX_BLOCK} states, and this system "
+            f'has one of {largest:,}: ask for all modes, or use `arithmetic="float"`.'
         )
     product, seen = field.polynomial([1]), set()
     for block in blocks:
@@ -55,7 +62,7 @@ def in_region(A: Matrix, E: Matrix | None, region: Region, field: PrimeField, de
 def name_root(A: Matrix, E: Matrix | None, polynomial: Polynomial, states: Indices, region: Region) -> complex | None:
     """An eigenvalue behind a polynomial modulo a prime, whose eigenvectors are zero outside `states`.
 
-    Of conjugates it is the least stable. None if it belongs to a block that is too large to factor at once.
+    Of conjugates it is the least stable in the region. None if its block is too large to factor at once.
     """
     p = int(polynomial.modulus())
     if polynomial.degree() == 1 and (root := _small_fraction(int(-polynomial[0]), p)) is not None:
@@ -68,27 +75,39 @@ def name_root(A: Matrix, E: Matrix | None, polynomial: Polynomial, states: Indic
     for block in sorted((block for block in blocks if len(block) <= _MAX_NAMED_BLOCK), key=len):
         for factor in _factors(A, E, block):
             if flint.nmod_poly([int(c) % p for c in factor.coeffs()], p).gcd(polynomial).degree() > 0:
-                roots = [complex(root.mid()) for root in _roots(factor)]
-                best = max(roots, key=abs if region.discrete else lambda z: z.real)
-                return complex(best.real if abs(best.real) > 1e-30 * abs(best) else 0.0, abs(best.imag))
+                roots = _roots(factor)
+                inside = [_centre(root) for root in [root for root in roots if _may_lie_in(region, root)] or roots]
+                return max(inside, key=abs if region.discrete else lambda z: z.real)
     return None
 
 
 def _small_fraction(residue: int, p: int) -> float | None:
     """The fraction of small terms with this residue, if there is one."""
     before, now = (p, 0), (residue, 1)
-    while now[0] >= _SMALL:
+    while now[0] >= _SMALL_TERM:
         quotient = before[0] // now[0]
         before, now = now, (before[0] - quotient * now[0], before[1] - quotient * now[1])
-    return now[0] / now[1] if abs(now[1]) < _SMALL else None
+    return now[0] / now[1] if abs(now[1]) < _SMALL_TERM else None
 
 
 def _factors(A: Matrix, E: Matrix | None, block: Indices) -> Iterator[Any]:
-    matrix = _exact_block(A, block)
-    if E is not None:
-        matrix *= _exact_block(E, block).inv()
-    for factor, _ in matrix.charpoly().numer().factor()[1]:
+    """The irreducible factors of det(x E − A) on a block."""
+    dynamics = _exact_block(A, block)
+    polynomial = dynamics.charpoly() if E is None else _determinant(dynamics, _exact_block(E, block))
+    for factor, _ in polynomial.numer().factor()[1]:
         yield factor
+
+
+def _determinant(A: Any, E: Any) -> Any:
+    """A multiple of det(x E − A) for a regular pencil, whose E may be singular.
+
+    The eigenvalues of (A − σE)⁻¹E are 1 / (λ − σ), so reversing their polynomial drops the infinite λ.
+    """
+    for sigma in range(A.nrows() + 1):  # one of these is no eigenvalue
+        with contextlib.suppress(ZeroDivisionError):
+            coefficients = (A - E * sigma).solve(E).charpoly().coeffs()
+            return flint.fmpq_poly(coefficients[::-1])(flint.fmpq_poly([-sigma, 1]))
+    raise SolverError("A regular pencil has a singular block. Please report this, with the input.")
 
 
 def _exact_block(matrix: Matrix, block: Indices) -> Any:
@@ -107,7 +126,19 @@ def _roots(factor: Any) -> list[Any]:
         return [root for root, _ in factor.complex_roots()]
 
 
+def _centre(root: Any) -> complex:
+    """The upper one of a root and its conjugate, on the imaginary axis if its enclosure touches that."""
+    middle = complex(root.mid())
+    return complex(0.0 if root.real.contains(0) else middle.real, abs(middle.imag))
+
+
 def _may_lie_in(region: Region, root: Any) -> bool:
-    """A comparison of FLINT's enclosures is true only if it is certain, so a marginal root is never called stable."""
+    """A comparison of FLINT's enclosures is true only if it is certain, so a marginal root is never called stable.
+
+    Frequency and damping involve π and logarithms, so a root within rounding of their limits counts as inside.
+    """
     with working_precision(_BITS):
-        return not (root.real < 0 if not region.discrete else abs(root) < 1)
+        if region.unstable and (abs(root) < 1 if region.discrete else root.real < 0):
+            return False
+        centre = _centre(root)
+    return replace(region, unstable=False).touches(centre, _ROUNDING * abs(centre))
