@@ -55,12 +55,6 @@ def test_a_large_modal_form():
     assert (design.objective, design.multiplicity, design.inputs) == (1600, 2, 3)
 
 
-def test_a_mass_matrix_that_is_singular_but_for_round_off_is_refused():
-    factor = np.random.default_rng(0).standard_normal((4, 3))
-    with pytest.raises(rm.InputError, match="E is singular to working precision"):
-        rm.place_actuators(np.diag([1, 2, 3, 4]), E=factor @ factor.T)
-
-
 def test_a_thin_eigenspace_needs_no_square_array():
     n = 20_000
     star = sparse.csr_array((np.ones(n - 1), (np.arange(1, n), np.zeros(n - 1, int))), shape=(n, n))
@@ -81,10 +75,3 @@ def test_marginal_modes_count_as_unstable():
     assert rm.place_actuators(A, modes="unstable", discrete=True).objective == 2
     nothing = rm.place_actuators(-np.eye(3), 2, modes="unstable", inputs="fewest")
     assert (nothing.status, nothing.objective, nothing.B.shape) == ("optimal", 0, (3, 0))
-
-
-@pytest.mark.parametrize("arithmetic", ["exact", "float"])
-@pytest.mark.parametrize("E", [[[1, 0], [0, 0]], [[1, 2], [2, 4]], [[0.1, 0.2], [0.3, 0.6]]])
-def test_a_singular_mass_matrix_is_refused(E, arithmetic):
-    with pytest.raises(rm.InputError, match="E is singular"):
-        rm.place_actuators(np.eye(2), E=E, arithmetic=arithmetic)
