@@ -1,0 +1,1 @@
+"""How far a plant may be from its matrices before a design fails."""

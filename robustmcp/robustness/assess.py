@@ -1,0 +1,221 @@
+"""The radius of a design, whether it is fragile, and whether it meets a tolerance."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from robustmcp.model.errors import InputError, SizeLimitError
+from robustmcp.model.matrix import Matrix
+from robustmcp.model.precision import EXACT, Precision
+from robustmcp.model.region import format_eigenvalue
+from robustmcp.robustness.certificate import Undecided
+from robustmcp.robustness.domain import Domain
+from robustmcp.robustness.doubt import doubt_in
+from robustmcp.robustness.fragility import DoubtedPart
+from robustmcp.robustness.inputs import Floats, Inputs
+from robustmcp.robustness.parts import Part, Witness, dense_rows, dynamics_of, joined_states
+from robustmcp.robustness.pencil import EPSILON, Array, norm_bound
+from robustmcp.robustness.radius import ACCURACY, certified_radius, level_of, witnesses_within
+from robustmcp.robustness.search import least_residual
+from robustmcp.runtime.deadline import Deadline, OutOfTime
+from robustmcp.spectrum.plant import Plant
+
+MAX_PART = 500
+"""The most states of one connected part. Each value of λ costs a dense factorization of that order."""
+MAX_STATES = 1_000
+"""The most states in all whose radius is found unasked."""
+MAX_UNMEASURED = 100
+"""The most states that are tested for fragility even when nothing is to be measured."""
+_NAMED_MODES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Robustness:
+    """How far a plant may be from its matrices before a design fails.
+
+    Attributes
+    ----------
+    radius
+        The least ‖ΔA‖₂ that was found to defeat the design. It is attained, at `eigenvalue` after losing the inputs
+        `lost`, with the left eigenvector `witness`. None if no ΔA does, or if it was not computed.
+    lower
+        A value that the radius is proven to reach, if any.
+    fragile
+        Whether matrices within the input's precision defeat the design, at `fragile_modes`. None if it was not tested.
+    cure
+        A tolerance under which no design is fragile, if the design is fragile and there is one.
+    tolerant
+        Whether the radius exceeds the tolerance. None if none was given, or if time ran out before any search ended.
+    """
+
+    radius: float | None = None
+    lower: float | None = None
+    eigenvalue: complex | None = None
+    lost: tuple[int, ...] = ()
+    witness: Array | None = None
+    fragile: bool | None = None
+    fragile_modes: tuple[complex, ...] = ()
+    cure: float | None = None
+    tolerant: bool | None = None
+    tolerance_certified: bool = False
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def certified(self) -> bool:
+        """Whether the radius is proven to within 1%."""
+        return self.radius is not None and self.lower is not None and self.lower >= (1 - ACCURACY) * self.radius
+
+
+def assess(
+    plant: Plant,
+    B: Matrix,
+    failures: int,
+    deadline: Deadline,
+    *,
+    tolerance: float | None = None,
+    measure: bool = True,
+    candidates: Matrix | None = None,
+) -> Robustness:
+    """Assess B after its worst `failures` losses. When time runs out, the result holds what was found by then.
+
+    Parameters
+    ----------
+    measure
+        Without it and without a tolerance, only a small plant is assessed, and only for fragility.
+    candidates
+        The user's matrix whose round-off B carries. None if B is exact.
+
+    Raises
+    ------
+    InputError
+        As `check_tolerance`, if a tolerance is given.
+    """
+    precision = EXACT if candidates is None else candidates.precision
+    exact = precision == plant.A.precision == EXACT and (plant.E is None or plant.E.precision == EXACT)
+    result = Robustness(fragile=False if exact else None)
+    measure = measure or tolerance is not None
+    if tolerance is not None:
+        check_tolerance(plant, B)
+    elif plant.n > (MAX_STATES if measure else MAX_UNMEASURED) or (exact and not measure):
+        return result
+    elif _index(plant) > 1:
+        return replace(result, warnings=(f"{_above_index_one(plant)}.",) if measure else ())
+    sets = joined_states(plant, B.values)
+    if max(map(len, sets)) > MAX_PART:
+        return result
+    blocks = [dense_rows(B.values, states) for states in sets]
+    parts = [Part(d, Inputs.of(*block, failures)) for d, block in zip(dynamics_of(plant, sets), blocks, strict=True)]
+    if Domain(plant.region, 1.0).empty:
+        parts = blocks = []
+    try:
+        best = least_residual(parts, deadline)
+        if measure:
+            result = _measured(result, plant.n, parts, best, tolerance, deadline)
+        if not exact:
+            E = plant.E and plant.E.precision
+            doubts = (_doubt_in_lines(part, *block, precision) for part, block in zip(parts, blocks, strict=True))
+            doubted = [DoubtedPart.of(p, plant.A.precision, E, lines) for p, lines in zip(parts, doubts, strict=True)]
+            result = _judged(result, doubted, min(_residual(best), result.radius or math.inf), deadline)
+    except OutOfTime:
+        skipped = "The test for fragility" if result.radius is not None or not measure else "The radius"
+        return replace(result, warnings=(*result.warnings, f"{skipped} was left out, since time ran out."))
+    return result
+
+
+def check_tolerance(plant: Plant, B: Matrix | None = None) -> None:
+    """Refuse a plant for which a tolerance cannot be tested. The columns of B, if given, may join its parts."""
+    if _index(plant) > 1:
+        raise InputError(f"{_above_index_one(plant)}: reduce the index, or leave out `tolerance`.")
+    if plant.n > MAX_PART and (largest := max(map(len, joined_states(plant, B and B.values)))) > MAX_PART:
+        raise SizeLimitError(
+            f"A connected part has {largest:,} states, above the limit of {MAX_PART} for `tolerance`: reduce the "
+            "model, or use `min_authority`."
+        )
+
+
+def _index(plant: Plant) -> int:
+    return getattr(plant, "index", 0)
+
+
+def _above_index_one(plant: Plant) -> str:
+    return f"The radius is defined only up to index 1, and this system has index {_index(plant)}"
+
+
+def _residual(witness: Witness | None) -> float:
+    return math.inf if witness is None else witness.residual
+
+
+def _measured(
+    result: Robustness, n: int, parts: Sequence[Part], best: Witness | None, tolerance: float | None, deadline: Deadline
+) -> Robustness:
+    """With the radius, and the verdict on the tolerance."""
+    if best is None:
+        return result if tolerance is None else replace(result, tolerant=True, tolerance_certified=True)
+    best, lower = certified_radius(parts, best, deadline)
+    if tolerance is not None:
+        if tolerance > (lower or 0) and best.residual > level_of(tolerance):
+            try:
+                found = (witness for part in parts for witness in witnesses_within(part, tolerance, deadline))
+                best = next(found, best)
+                lower = tolerance if best.residual > level_of(tolerance) else lower
+            except (Undecided, OutOfTime) as reason:
+                warning = (
+                    f"The radius is not certified to exceed the tolerance, since {str(reason) or 'time ran out'}. Local "
+                    f"searches found no change of A below {best.residual:.3g} that defeats the design."
+                )
+                result = replace(result, warnings=(warning,))
+        # A radius of 0 is lost in round-off, and is left to the exact check of controllability.
+        tolerant = not tolerance or best.residual > level_of(tolerance)
+        result = replace(result, tolerant=tolerant, tolerance_certified=tolerant and tolerance <= (lower or 0))
+    witness = np.zeros(n, complex)
+    witness[best.part.dynamics.states] = best.direction
+    return replace(
+        result, radius=best.residual, lower=lower, eigenvalue=best.eigenvalue, lost=best.lost, witness=witness
+    )
+
+
+def _doubt_in_lines(part: Part, B: Floats, columns: Array, precision: Precision) -> Floats:
+    first = np.searchsorted(columns, [copies[0] for copies in part.inputs.copies])
+    return doubt_in(B, precision)[:, first] / np.linalg.norm(B[:, first], axis=0)
+
+
+def _judged(result: Robustness, parts: Sequence[DoubtedPart], radius: float, deadline: Deadline) -> Robustness:
+    """With the verdict on fragility. A radius above all the doubt settles it at once."""
+    suspects = [p for p in parts if p.lines.any() or p.spread * p.part.dynamics.unit >= radius]
+    total = sum(doubted.part.n**2 for doubted in suspects)
+    found = (mode for doubted in suspects for mode in doubted.fragile_modes(deadline, doubted.part.n**2 / total))
+    modes: dict[str, complex] = {}
+    for mode in itertools.islice(found, 3 * _NAMED_MODES):
+        modes.setdefault(format_eigenvalue(mode, 3), mode)
+    if not modes:
+        return replace(result, fragile=False)
+    # Where B is in doubt, a witness may have to turn by that much, which A stretches.
+    reach = max(
+        (p.spread + (4 * norm_bound(p.lines) + 1000 * EPSILON) * norm_bound(p.part.dynamics.A)) * p.part.dynamics.unit
+        for p in parts
+    )
+    cure = _rounded_up(1.05 * reach) if radius <= reach else None
+    names = ", ".join(list(modes)[:_NAMED_MODES]) + (" and more" if len(modes) > _NAMED_MODES else "")
+    advice = (
+        f"Unless the digits are exact, use `tolerance={cure:g}`."
+        if cure
+        else "The inputs that survive are dependent to within their digits, so give those exactly, or add another."
+    )
+    warning = (
+        f"The design is fragile: matrices within the precision of the input defeat it, at the "
+        f"mode{'s' * (len(modes) > 1)} {names}. {advice}"
+    )
+    return replace(
+        result, fragile=True, fragile_modes=tuple(modes.values()), cure=cure, warnings=(warning, *result.warnings)
+    )
+
+
+def _rounded_up(value: float) -> float:
+    """To one significant digit."""
+    exponent = math.floor(math.log10(value))
+    return float(f"{math.ceil(value / 10.0**exponent)}e{exponent}")

@@ -1,0 +1,46 @@
+"""How far each entry of a matrix may be from the plant's, when a design is tested for fragility."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import lapack
+
+from robustmcp.model.precision import Precision
+from robustmcp.robustness.inputs import Floats
+from robustmcp.robustness.pencil import EPSILON
+
+_COMPUTED = {"double": (1e-6, 4 * EPSILON**0.5), "single": (1e-6, 2.0**-21)}
+"""The doubt in a computed entry, as shares of itself and of its neighbours.
+
+The first is what forward differences leave at their usual step of 1e-6, and several roundings in float32. The second is
+what cancellation leaves: about √ε in a difference quotient. Larger shares would call more sound designs fragile.
+"""
+
+
+def doubt_in(matrix: Floats, precision: Precision, scales: Floats | None = None) -> Floats:
+    """A bound on the error of each entry. Zeros are exact.
+
+    Odd units make an entry's neighbours look larger than they were when it was computed, so they are also measured
+    after balancing by `scales`.
+    """
+    sizes, filled = np.abs(matrix), matrix != 0
+    if not precision.computed:
+        doubt = np.zeros_like(sizes)
+        doubt[filled] = precision.uncertainty(sizes[filled])
+        return doubt
+    own, shared = _COMPUTED[precision.kind]
+    around = _neighbours(sizes)
+    if scales is not None:
+        ratios = scales / scales[:, None]
+        around = np.minimum(around, _neighbours(sizes * ratios) / ratios)
+    return np.where(filled, np.maximum(own * sizes, shared * around), 0.0)
+
+
+def balancing(A: Floats, E: Floats | None) -> Floats:
+    """Powers of two d for which the rows and columns of ``A * d / d[:, None]`` have like sizes."""
+    sizes = np.abs(A) if E is None else np.abs(A) + np.abs(E)
+    return np.clip(lapack.dgebal(sizes, scale=1, permute=0)[3], 2.0**-200, 2.0**200)
+
+
+def _neighbours(sizes: Floats) -> Floats:
+    return np.minimum.outer(sizes.max(axis=1, initial=0), sizes.max(axis=0, initial=0))

@@ -1,0 +1,158 @@
+"""Whether matrices within the input's precision defeat a design.
+
+By Oettli and Prager's test, u is a left eigenvector of some such pair, and orthogonal to some such B, exactly when each
+entry of uᴴ[A − λE, B] is within that of |u|ᵀ[ΔA + |λ|ΔE, ΔB]. No change of units alters this, unlike the radius.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag, lstsq
+
+from robustmcp.model.precision import Precision
+from robustmcp.robustness.doubt import balancing, doubt_in
+from robustmcp.robustness.inputs import Floats, Inputs
+from robustmcp.robustness.parts import Dynamics, Part, Witness
+from robustmcp.robustness.pencil import EPSILON, Array, length, norm_bound
+from robustmcp.robustness.search import Search
+from robustmcp.runtime.deadline import Deadline
+
+_ROUNDS = 25
+"""Of reweighting for one witness. Most are settled in three, either way."""
+_HOPELESS = 30.0
+"""A witness that misses by this factor, and has stopped improving, is given up."""
+
+
+@dataclass(frozen=True, eq=False)
+class DoubtedPart:
+    """A part with the doubt in each entry of its A, its E and the lines of its B."""
+
+    part: Part
+    A: Floats
+    E: Floats | None
+    lines: Floats
+
+    @classmethod
+    def of(cls, part: Part, A: Precision, E: Precision | None, lines: Floats) -> DoubtedPart:
+        dynamics = part.dynamics
+        scales = balancing(dynamics.A, dynamics.E) if A.computed or (E and E.computed) else None
+        mass, rate = None, dynamics.unit / dynamics.domain.rate
+        if dynamics.E is not None and E is not None:
+            mass = doubt_in(dynamics.E * rate, E, scales) / rate
+        # A column with one entry spans the same line whatever that entry is.
+        lines = lines * (np.count_nonzero(part.inputs.lines, axis=0) > 1)
+        return cls(part, doubt_in(dynamics.A * dynamics.unit, A, scales) / dynamics.unit, mass, lines)
+
+    @cached_property
+    def spread(self) -> float:
+        """A bound on ‖ΔA − λΔE‖ near the modes, in the part's unit."""
+        if self.E is None or not self.E.any():
+            return norm_bound(self.A)
+        return norm_bound(self.A) + np.abs(self.part.dynamics.modes[0]).max(initial=0) * norm_bound(self.E)
+
+    def fragile_modes(self, deadline: Deadline, work: float) -> Iterator[complex]:
+        """Eigenvalues that some such matrices make uncontrollable. One may come several times."""
+        balanced = self._balanced()
+        starts: list[complex] = []
+        for doubted in (balanced, balanced._with_inputs_as_states()) if self.lines.any() else (balanced,):
+            search = Search(doubted.part, deadline, work)
+            level = 2 * doubted.spread + doubted.part.n * EPSILON
+            search.start_at_modes()
+            search.start_at(starts)
+            search.descend(level)
+            search.widen()
+            search.descend(level)
+            found = sorted(search.found, key=lambda witness: witness.residual)[: search.starts]
+            starts = [witness.point.eigenvalue for witness in found[:3]]
+            for witness in found:
+                deadline.check()
+                if witness.point.value <= level and (mode := doubted._defeated_near(witness)) is not None:
+                    yield mode * doubted.part.dynamics.domain.rate
+
+    def _balanced(self) -> DoubtedPart:
+        old, inputs = self.part.dynamics, self.part.inputs
+        columns = balancing(old.A, old.E)
+        if old.E is None and (columns == 1).all():
+            return self
+        rows = columns
+        if old.E is not None:  # an equation has a scale of its own
+            masses, forces = (np.abs(matrix * columns).max(axis=1) for matrix in (old.E, old.A))
+            rows = np.where(masses > 0, masses, np.where(forces > 0, forces, 1.0))
+        ratios = columns / rows[:, None]
+        new = Dynamics.of(old.states, old.A * ratios, None if old.E is None else old.E * ratios, old.domain.region)
+        mass = new.unit / new.domain.rate
+        new = replace(new, domain=replace(new.domain, rate=new.domain.rate * old.domain.rate))
+        scales = rows[:, None] * np.linalg.norm(inputs.lines / rows[:, None], axis=0)
+        part = Part(new, replace(inputs, lines=inputs.lines / scales))
+        return DoubtedPart(
+            part, self.A * ratios / new.unit, None if self.E is None else self.E * ratios / mass, self.lines / scales
+        )
+
+    def _with_inputs_as_states(self) -> DoubtedPart:
+        """The same question with an exact B: each doubted line becomes a column of A.
+
+        Its new state has an algebraic equation and a dedicated input. When that is lost, the equation cancels the column.
+        """
+        old, inputs, n = self.part.dynamics, self.part.inputs, self.part.n
+        doubted = self.lines.any(axis=0)
+        count = int(doubted.sum())
+        weight = min(max(1.0, self.spread / norm_bound(self.lines)), 1e4)
+        nothing = np.zeros((count, count))
+        A, doubt = block_diag(old.A, weight * np.eye(count)), block_diag(self.A, nothing)
+        A[:n, n:], doubt[:n, n:] = weight * inputs.lines[:, doubted], weight * self.lines[:, doubted]
+        E = block_diag(np.eye(n) if old.E is None else old.E, nothing)
+        lines = np.vstack([inputs.lines * ~doubted, np.eye(len(doubted))[doubted]])
+        dynamics = replace(old, states=np.arange(n + count), A=A, E=E)
+        part = Part(dynamics, Inputs(lines, inputs.copies, inputs.failures))
+        return DoubtedPart(part, doubt, None if self.E is None else block_diag(self.E, nothing), 0 * lines)
+
+    def _defeated_near(self, witness: Witness) -> complex | None:
+        """Move u and λ until they pass the test, by least squares with Lawson's weights, which tend to the minimax."""
+        pencil, domain = witness.pencil, self.part.dynamics.domain
+        vector, eigenvalue = witness.point.vector.astype(complex), witness.point.eigenvalue
+        weights, previous = np.full(self.part.n, 1 / self.part.n), math.inf
+        for done in range(_ROUNDS):
+            tall = (pencil.P - eigenvalue.conjugate() * pencil.Q).T
+            allowed = self._allowed(np.abs(pencil.N @ vector), abs(eigenvalue))
+            misses = np.abs(tall @ vector) / allowed
+            if (worst := float(misses.max())) <= 1:
+                return eigenvalue if abs(eigenvalue.imag) > self.spread else complex(eigenvalue.real)
+            mean = math.sqrt(weights @ misses**2)
+            if done > 1 and mean > 0.7 * previous and (mean > _HOPELESS or (done > 3 and mean > 1.3)):
+                break
+            previous = mean
+            if done and worst < _HOPELESS:
+                weights = np.maximum(weights * misses / (weights @ misses), 1e-6)
+            scales = np.sqrt(weights) / allowed
+            moved, step = _least_squares(tall * scales[:, None], (vector @ pencil.Q) * scales, vector)
+            target = eigenvalue + step.conjugate()
+            eigenvalue = domain.nearest(target)
+            if target.imag < 0:
+                moved, target = moved.conj(), target.conjugate()
+            if abs(eigenvalue - target) > 4 * EPSILON * abs(target):
+                tall = (pencil.P - eigenvalue.conjugate() * pencil.Q).T
+                moved, _ = _least_squares(tall * scales[:, None], 0 * scales, moved)
+            vector = moved / length(moved)
+        return None
+
+    def _allowed(self, sizes: Floats, modulus: float) -> Floats:
+        """The residual that the doubt explains in each column, with the round-off of the test itself."""
+        allowed = sizes @ self.A if self.E is None else sizes @ self.A + modulus * (sizes @ self.E)
+        return allowed + 8 * EPSILON * np.abs(self.part.dynamics.A).max(initial=1)
+
+
+def _least_squares(tall: Array, moved: Array, vector: Array) -> tuple[Array, complex]:
+    """The y and δ that minimize ‖tall·y − δ·moved‖, where y keeps the largest entry of `vector`."""
+    pivot = int(np.abs(vector).argmax())
+    columns = tall.copy()
+    columns[:, pivot] = -moved
+    scales = np.linalg.norm(columns, axis=0)
+    scales[scales == 0] = 1
+    change = lstsq(columns / scales, -(tall @ vector), lapack_driver="gelsy", check_finite=False)[0] / scales
+    step, change[pivot] = complex(change[pivot]), 0
+    return vector + change, step

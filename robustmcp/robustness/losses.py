@@ -1,0 +1,89 @@
+"""The losses that hurt most at one λ, from a single factorization."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robustmcp.robustness.inputs import Floats, Inputs, Loss
+from robustmcp.robustness.parts import Part
+from robustmcp.robustness.pencil import Array, Pencil, triangular_factor
+
+_BEAM = 400
+"""Sets of cocircuits scored at each depth. Up to about 20 inputs, every loss of two is among them."""
+_RIVAL = 0.4
+"""A loss whose score is this share of the worst one's may still be the worst after λ has moved."""
+
+
+@dataclass(frozen=True, eq=False)
+class LossRanking:
+    """Scores a loss by what it adds to Σ 1/σ², a sum that the least singular value dominates.
+
+    Attributes
+    ----------
+    pencil
+        Its first `base` rows are the directions that no input reaches, and the others those that some loss frees.
+    freed
+        The direction of each cocircuit, in terms of those other rows.
+    """
+
+    inputs: Inputs
+    pencil: Pencil | None
+    base: int
+    freed: Floats
+
+    @classmethod
+    def of(cls, part: Part) -> LossRanking:
+        directions = part.inputs.cocircuits[0]
+        if not directions.size:
+            return cls(part.inputs, None, 0, directions)
+        N = part.inputs.unreached(frozenset())
+        span = directions
+        if not part.inputs.dedicated:
+            directions = directions / np.linalg.norm(directions, axis=0)
+            left, sigmas, _ = np.linalg.svd(directions - N @ (N.T @ directions), full_matrices=False)
+            span = left[:, sigmas > 1e-12][:, : part.n - N.shape[1]]
+        pencil = Pencil.of(part.dynamics.A, part.dynamics.E, np.hstack([N, span]))
+        return cls(part.inputs, pencil, N.shape[1], span.T @ directions)
+
+    def worst(self, eigenvalue: complex, most: int) -> list[Loss]:
+        """Up to `most` losses, the worst first."""
+        if self.pencil is None:
+            return [frozenset()]
+        residuals, lengths = self._grams(self.pencil, eigenvalue)
+        members, weights = self.inputs.cocircuits[1], self.inputs.weights
+        count = len(members)
+        sets, scores = np.arange(count)[:, None], lengths.diagonal().real
+        lines, finished = members, []
+        for _ in range(min(self.inputs.failures, self.freed.shape[0]) - 1):
+            beam = np.argsort(-scores, kind="stable")[: max(2, _BEAM // count)]
+            finished += [(scores[k], lines[k]) for k in beam[:most]]
+            unions = lines[beam][:, None] | members
+            spent = unions @ weights
+            old, new = np.nonzero((spent <= self.inputs.failures) & (spent > (lines[beam] @ weights)[:, None]))
+            if not len(old):
+                break
+            sets, lines = np.column_stack([sets[beam[old]], new]), unions[old, new]
+            block = sets[:, :, None], sets[:, None, :]
+            scores = np.einsum("kii->k", np.linalg.solve(residuals[block], lengths[block])).real
+        best = np.argsort(-scores, kind="stable")[: most * sets.shape[1]]
+        finished = sorted([(scores[k], lines[k]) for k in best] + finished, key=lambda pair: -pair[0])
+        losses: list[Loss] = []
+        for score, mask in finished:
+            loss = frozenset(np.flatnonzero(mask).tolist())
+            if not losses or (score >= _RIVAL * finished[0][0] and not any(loss <= other for other in losses)):
+                losses.append(loss)
+        return losses[:most]
+
+    def _grams(self, pencil: Pencil, eigenvalue: complex) -> tuple[Array, Array]:
+        """Gram matrices of the least residuals that go with the freed directions, and of the vectors that have them."""
+        R = triangular_factor((pencil.P - (eigenvalue if eigenvalue.imag else eigenvalue.real) * pencil.Q).T)[0]
+        base = self.base
+        residuals = R[base:, base:] @ self.freed
+        with np.errstate(all="ignore"):
+            vectors = np.vstack([np.linalg.solve(R[:base, :base], R[:base, base:] @ self.freed), self.freed])
+            scales = np.maximum(np.linalg.norm(residuals, axis=0), 1e-100)
+            residuals, vectors = residuals / scales, np.nan_to_num(vectors / scales)
+            vectors /= np.abs(vectors).max() or 1.0
+        return residuals.conj().T @ residuals + 1e-14 * np.eye(len(scales)), vectors.conj().T @ vectors

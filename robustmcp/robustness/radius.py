@@ -1,0 +1,57 @@
+"""The radius of a design, and the test of a tolerance: local searches first, then a certificate where it is affordable."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from robustmcp.robustness.certificate import Certificate, Undecided
+from robustmcp.robustness.parts import Part, Witness
+from robustmcp.runtime.deadline import Deadline, OutOfTime
+
+ACCURACY = 0.01
+"""A certified radius is within this share of the least residual."""
+MAX_CERTIFIED_RADIUS = 12
+"""The most states whose radius is certified unasked. Above it, the proof would take longer than the rest of a solve."""
+MAX_CERTIFIED_TOLERANCE = 150
+"""The most states of one connected part for which a tolerance is certified."""
+_RADIUS_CELLS = 3_000
+"""Keeps the unasked proof to a tenth of a second when the losses are many or the minimum is flat."""
+_TOLERANCE_CELLS = 100_000
+"""Ends the proof for a tolerance that all but equals the radius."""
+_TIE = 1e-9
+"""A residual that exceeds the tolerance by less than this share equals it, but for round-off."""
+
+
+def level_of(tolerance: float) -> float:
+    """The largest computed residual that counts as being within the tolerance."""
+    return tolerance * (1 + _TIE)
+
+
+def certified_radius(parts: Sequence[Part], best: Witness, deadline: Deadline) -> tuple[Witness, float | None]:
+    """The best witness, which the proof may improve, and a value that no residual is below; None if it gave up."""
+    if sum(part.n for part in parts) > MAX_CERTIFIED_RADIUS or not best.residual:
+        return best, None
+    share = 1 - 0.99 * ACCURACY
+    try:
+        for part in parts:
+            certificate = Certificate(part, share * best.residual, _RADIUS_CELLS, deadline)
+            for witness in certificate.witnesses():
+                best = min(best, witness, key=lambda found: found.residual)
+                certificate.level = share * best.residual
+    except (Undecided, OutOfTime):
+        return best, None
+    return best, share * best.residual
+
+
+def witnesses_within(part: Part, tolerance: float, deadline: Deadline) -> Iterator[Witness]:
+    """Witnesses that the part's radius does not exceed the tolerance. If there is none, that is proven.
+
+    Raises
+    ------
+    Undecided
+        If the part is too large for a proof, or its radius too close to the tolerance.
+    """
+    if part.n > MAX_CERTIFIED_TOLERANCE and part.pencil(part.inputs.losable):
+        raise Undecided(f"a connected part has {part.n:,} states, and the proof stops at {MAX_CERTIFIED_TOLERANCE}")
+    level = level_of(tolerance)
+    return (w for w in Certificate(part, level, _TOLERANCE_CELLS, deadline).witnesses() if w.residual <= level)

@@ -1,0 +1,147 @@
+"""Local searches for the least residual over losses and λ. What they find is attained, and may not be the least."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from robustmcp.robustness.inputs import Loss
+from robustmcp.robustness.losses import LossRanking
+from robustmcp.robustness.parts import Part, Witness
+from robustmcp.robustness.pencil import EPSILON
+from robustmcp.runtime.deadline import Deadline
+
+_WORK = 64**3 * 32
+"""Starts times states cubed. It allows a start at each mode of about 64 states; above that, starts are chosen."""
+_FEWEST_STARTS = 4
+_RIVAL = 2.0
+"""A start whose model promises no more than this times the best value so far is followed down."""
+_FAR = 1e7
+"""Stands for an infinite λ, in units of ‖A‖/‖E‖: far enough for 7 digits, and near enough to keep as many."""
+
+
+class Search:
+    """The witnesses found so far in one part."""
+
+    def __init__(self, part: Part, deadline: Deadline, work: float = 1.0) -> None:
+        self.part, self.deadline = part, deadline
+        self.starts = max(_FEWEST_STARTS, int(work * _WORK / part.n**3))
+        self.found: list[Witness] = []
+        self._tried: set[tuple[Loss, complex]] = set()
+        self._settled: set[Witness] = set()
+        self._losses = part.inputs.few_losses(2)
+
+    @property
+    def least(self) -> float:
+        return min((witness.residual for witness in self.found), default=math.inf)
+
+    def start_at(self, eigenvalues: Iterable[complex], losses: Sequence[Loss] | None = None, most: int = 2) -> None:
+        """Evaluate at each point, after `losses` or else the `most` worst ones there."""
+        for eigenvalue in map(self.part.dynamics.domain.nearest, eigenvalues):
+            for loss in losses or self._losses or self._ranking.worst(eigenvalue, most):
+                self.deadline.check()
+                if (loss, eigenvalue) not in self._tried and (pencil := self.part.pencil(loss)):
+                    self._tried.add((loss, eigenvalue))
+                    self.found.append(Witness(self.part, loss, pencil, pencil.at(eigenvalue)))
+
+    def start_at_modes(self) -> None:
+        values, E = self.part.dynamics.modes[0], self.part.dynamics.E
+        if len(values) > self.starts:
+            values = values[np.argsort(self._suspicion(), kind="stable")]
+        self.start_at(_distinct(values.tolist())[: self.starts], most=2 if len(values) <= self.starts else 1)
+        if E is not None and 2 * len(values) - np.count_nonzero(values.imag == 0) < self.part.n:
+            self.start_at([_FAR, -_FAR, _FAR * 1j, 1.0, -1.0, 1j, 0.0][: self.starts])
+
+    def descend(self, level: float, share: float = 1.0) -> None:
+        """Follow down the starts that may end below `level`, or below `share` times the best value so far."""
+        unit, domain = self.part.dynamics.unit, self.part.dynamics.domain
+        order = sorted(range(len(self.found)), key=lambda k: self._promise(self.found[k]))
+        for k in [k for k in order if self.found[k] not in self._settled][: max(2, self.starts // 2)]:
+            witness, cutoff = self.found[k], max(level, share * self.least) / unit
+            if self._promise(witness) > _RIVAL * cutoff:
+                break
+            self.deadline.check()
+            point = witness.pencil.descend(witness.point, domain, cutoff)
+            self.found[k] = Witness(self.part, witness.loss, witness.pencil, point)
+            self._settled.add(self.found[k])
+
+    def widen(self) -> None:
+        """Start again near the best witnesses: off the real axis, after other losses, and at their pencils' modes."""
+        if self.starts <= 2 * _FEWEST_STARTS:
+            return
+        best = sorted(self.found, key=lambda witness: witness.residual)[:3]
+        best = [witness for witness in best if witness.residual <= _RIVAL * best[0].residual]
+        for witness in best:
+            point = witness.point
+            if point.value <= EPSILON:
+                return
+            if not point.eigenvalue.imag:  # the slope across the axis is zero there, even on a saddle
+                reach = point.value / math.sqrt(point.curvature)
+                self.start_at([point.eigenvalue + 0.3j * min(reach, 1 + abs(point.eigenvalue))], [witness.loss])
+            self.start_at([point.eigenvalue], most=3)
+        for loss, pencil in {witness.loss: witness.pencil for witness in best}.items():
+            self.start_at(_distinct(pencil.near_modes())[: min(8, self.starts // 4)], [loss])
+
+    def _promise(self, witness: Witness) -> float:
+        """The model's least value within the domain."""
+        point, domain = witness.point, self.part.dynamics.domain
+        if domain.region.everything:
+            return point.promise
+        lowest = point.eigenvalue - point.slope / point.curvature
+        away = abs(domain.nearest(lowest) - complex(lowest.real, abs(lowest.imag)))
+        return min(point.value, math.hypot(point.promise, math.sqrt(point.curvature) * away))
+
+    @cached_property
+    def _ranking(self) -> LossRanking:
+        return LossRanking.of(self.part)
+
+    def _suspicion(self) -> np.ndarray:
+        """For each mode, an estimate of the residual near it: low if it is weakly driven or has close neighbours.
+
+        To first order, and for one input and a normal matrix, it is the residual.
+        """
+        dynamics, inputs = self.part.dynamics, self.part.inputs
+        values, vectors = dynamics.modes
+        couplings = np.abs(vectors @ inputs.lines) ** 2
+        closeness = 1 / (np.abs(values[:, None] - values) ** 2 + EPSILON**2)
+        np.fill_diagonal(closeness, 0)
+        closeness += (values.imag > 0) / (np.abs(values[:, None] - values.conj()) ** 2 + EPSILON**2)
+        shares = couplings / (closeness @ couplings + 1 / self.part.n)
+        losable = sorted(inputs.losable)
+        kept = np.sort(shares[:, losable], axis=1)[:, : max(0, len(losable) - inputs.failures)].sum(axis=1)
+        outside = np.abs(values - [dynamics.domain.nearest(value) for value in values.tolist()])
+        return kept + np.delete(shares, losable, axis=1).sum(axis=1) + outside**2
+
+
+def least_residual(parts: Sequence[Part], deadline: Deadline) -> Witness | None:
+    """The best witness that local searches find; None if the survivors always reach every direction."""
+    searches = started(parts, deadline)
+    least = min((search.least for search in searches), default=math.inf)
+    for search in searches:
+        search.descend(least, share=0.0) if search.least > least else search.descend(0.0)
+        least = min(least, search.least)
+    for search in sorted(searches, key=lambda search: search.least)[:3]:
+        if search.least <= _RIVAL * least:
+            search.widen()
+            search.descend(0.0)
+    return min((w for search in searches for w in search.found), key=lambda witness: witness.residual, default=None)
+
+
+def started(parts: Sequence[Part], deadline: Deadline) -> list[Search]:
+    """A search of each part that has a witness, evaluated at its modes. The parts share the work."""
+    total = sum(part.n**2 for part in parts)
+    searches = [Search(part, deadline, part.n**2 / total) for part in parts if part.pencil(part.inputs.losable)]
+    for search in searches:
+        search.start_at_modes()
+    return [search for search in searches if search.found]
+
+
+def _distinct(values: list[complex]) -> list[complex]:
+    """Without the repeats that differ by round-off alone."""
+    seen: dict[tuple[float, float], complex] = {}
+    for value in values:
+        seen.setdefault((round(value.real, 14), round(value.imag, 14)), value)
+    return list(seen.values())
