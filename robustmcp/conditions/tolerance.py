@@ -1,7 +1,7 @@
 """Every plant within a tolerance T of A stays controllable: the radius exceeds T.
 
-A unit u with ‖uᴴ(A − λE)‖ ≤ T is a left eigenvector of such a plant, so s + 1 actuators must be on the sites that are not
-orthogonal to it. That holds for any columns as sites. The fewer such sites a witness has, the stronger is its row.
+A unit u with ‖uᴴ(A − λE)‖ ≤ T is a left eigenvector of such a plant, so s + 1 actuators must be on the sites that are
+not orthogonal to it. That holds for any columns as sites. The fewer such sites a witness has, the stronger is its row.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ _ROWS_PER_ROUND = 8
 
 
 class Tolerance:
-    """The condition for one plant. It implies controllability only as far as floating point sees, so use it with that."""
+    """The condition for one plant. Floating point cannot show a radius of exactly 0, so controllability stands too."""
 
     def __init__(self, plant: Plant, candidates: Matrix | None, failures: int, tolerance: float) -> None:
         check_tolerance(plant, candidates)
@@ -50,7 +50,7 @@ class Tolerance:
         return [row for part in self._parts for row in part.rows_from_search(x, deadline)]
 
     def obstacle(self, x: Counts, deadline: Deadline) -> tuple[Indices, complex, float] | None:
-        """Why x fails: sites that must hold s + 1 actuators and do not, the mode, and the ‖ΔA‖₂ that confines it to them."""
+        """Why x fails: sites that lack their s + 1 actuators, the mode, and the ‖ΔA‖₂ that confines it to them."""
         for part in self._parts:
             for witness in part.searched(x, deadline) or part.certified(x, deadline):
                 sites, eigenvalue, residual = part.shrunk(witness, x, deadline)

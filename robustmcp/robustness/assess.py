@@ -165,8 +165,8 @@ def _measured(
                 lower = tolerance if best.residual > level_of(tolerance) else lower
             except (Undecided, OutOfTime) as reason:
                 warning = (
-                    f"The radius is not certified to exceed the tolerance, since {str(reason) or 'time ran out'}. Local "
-                    f"searches found no change of A below {best.residual:.3g} that defeats the design."
+                    f"The radius is not certified to exceed the tolerance, since {str(reason) or 'time ran out'}. "
+                    f"Local searches found no change of A below {best.residual:.3g} that defeats the design."
                 )
                 result = replace(result, warnings=(warning,))
         # A radius of 0 is lost in round-off, and is left to the exact check of controllability.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-from robustmcp.model.precision import Precision
+from robustmcp.model.precision import EXACT, Precision
 from robustmcp.robustness.inputs import Floats
 from robustmcp.robustness.pencil import EPSILON
 
@@ -15,6 +15,8 @@ _COMPUTED = {"double": (1e-6, 4 * EPSILON**0.5), "single": (1e-6, 2.0**-21)}
 The first is what forward differences leave at their usual step of 1e-6, and several roundings in float32. The second is
 what cancellation leaves: about √ε in a difference quotient. Larger shares would call more sound designs fragile.
 """
+_FAINT = 1e-14
+"""An entry this far below the largest may be all round-off, however few digits it was printed with."""
 
 
 def doubt_in(matrix: Floats, precision: Precision, scales: Floats | None = None) -> Floats:
@@ -23,17 +25,20 @@ def doubt_in(matrix: Floats, precision: Precision, scales: Floats | None = None)
     Odd units make an entry's neighbours look larger than they were when it was computed, so they are also measured
     after balancing by `scales`.
     """
-    sizes, filled = np.abs(matrix), matrix != 0
-    if not precision.computed:
-        doubt = np.zeros_like(sizes)
-        doubt[filled] = precision.uncertainty(sizes[filled])
-        return doubt
-    own, shared = _COMPUTED[precision.kind]
-    around = _neighbours(sizes)
+    sizes = np.abs(matrix)
+    if precision == EXACT:
+        return np.zeros_like(sizes)
+    around, top = _neighbours(sizes), sizes.max(initial=0)
     if scales is not None:
         ratios = scales / scales[:, None]
-        around = np.minimum(around, _neighbours(sizes * ratios) / ratios)
-    return np.where(filled, np.maximum(own * sizes, shared * around), 0.0)
+        around, top = np.minimum(around, _neighbours(sizes * ratios) / ratios), min(top, (sizes * ratios).max())
+    if precision.computed:
+        own, shared = _COMPUTED[precision.kind]
+        doubt = np.maximum(own * sizes, shared * around)
+    else:
+        doubt = precision.uncertainty(sizes)
+    doubt = np.where(sizes <= _FAINT * top, np.maximum(doubt, 2 * sizes), doubt)
+    return np.where(sizes > 0, doubt, 0.0)
 
 
 def balancing(A: Floats, E: Floats | None) -> Floats:

@@ -40,7 +40,7 @@ class DoubtedPart:
     @classmethod
     def of(cls, part: Part, A: Precision, E: Precision | None, lines: Floats) -> DoubtedPart:
         dynamics = part.dynamics
-        scales = balancing(dynamics.A, dynamics.E) if A.computed or (E and E.computed) else None
+        scales = balancing(dynamics.A, dynamics.E)
         mass, rate = None, dynamics.unit / dynamics.domain.rate
         if dynamics.E is not None and E is not None:
             mass = doubt_in(dynamics.E * rate, E, scales) / rate
@@ -96,7 +96,7 @@ class DoubtedPart:
     def _with_inputs_as_states(self) -> DoubtedPart:
         """The same question with an exact B: each doubted line becomes a column of A.
 
-        Its new state has an algebraic equation and a dedicated input. When that is lost, the equation cancels the column.
+        Its new state has an algebraic equation and a dedicated input. Without that, the equation cancels the column.
         """
         old, inputs, n = self.part.dynamics, self.part.inputs, self.part.n
         doubted = self.lines.any(axis=0)

@@ -1,4 +1,4 @@
-"""The radius of a design, and the test of a tolerance: local searches first, then a certificate where it is affordable."""
+"""The radius of a design, and the test of a tolerance: the certificates that follow the local searches."""
 
 from __future__ import annotations
 
