@@ -110,8 +110,8 @@ def test_models_that_cannot_be_read_are_refused():
 
 def test_the_bound_from_a_partial_start_holds_for_the_whole_model():
     rng = np.random.default_rng(0)
-    cost = np.r_[1000, rng.integers(1, 20, 79)]
-    model, bounds = rm.cover_model(rng.random((60, 80)) < 0.12, cost=cost), []
+    cost = np.r_[1000, rng.integers(8, 12, 49)]
+    model, bounds = rm.cover_model(rng.random((80, 50)) < 0.15, cost=cost), []
     model.x[0].value = 1
 
     class Recording(Solution):
