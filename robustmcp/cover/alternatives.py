@@ -21,7 +21,7 @@ Box = tuple[Counts, Counts]
 
 
 def enumerate_optima(problem: CoverProblem, solver: str, settings: Settings) -> Iterator[Counts]:
-    """Lawler's method: solve within a box, then split the rest of the box into boxes."""
+    """Solve within a box, then split the rest of the box into boxes."""
     units = units_of(problem)
     problem = CoverProblem(problem.incidence, problem.demand, units.cost, problem.caps)
     optimum, ceiling = 0.0, np.inf
@@ -69,5 +69,7 @@ def _best_within(
     if result.status == Status.INFEASIBLE or offset + result.lower_bound > ceiling:
         return None
     if result.x is None or result.status != Status.OPTIMAL:
-        raise TimeoutError(f"The next optimal cover was neither found nor ruled out in {settings.time_limit:g} s.")
+        raise TimeoutError(
+            f"The next optimal cover was neither found nor ruled out in {settings.time_limit:g} s: raise `time_limit`."
+        )
     return inner.restore(result.x)

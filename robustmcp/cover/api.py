@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
@@ -13,36 +14,42 @@ from robustmcp.config import resolve_settings
 from robustmcp.cover.alternatives import enumerate_optima
 from robustmcp.cover.arguments import as_problem, as_start
 from robustmcp.cover.engine import solve_problem
-from robustmcp.cover.problem import Counts
-from robustmcp.cover.result import CoverResult
+from robustmcp.cover.labels import axes_of
+from robustmcp.cover.result import CoverResult, taken_sets
 from robustmcp.model.errors import InputError, Interrupted
 from robustmcp.model.settings import Settings, check_solver
+from robustmcp.runtime.build import slow_build_notes
 from robustmcp.runtime.deadline import Deadline
 
 Config = str | os.PathLike[str] | Settings | None
+Values = ArrayLike | Mapping[Any, float]
 
 
 def solve_cover(
     incidence: Any,
-    demand: ArrayLike = 1,
-    cost: ArrayLike | None = None,
-    max_copies: ArrayLike | None = None,
+    demand: Values = 1,
+    cost: Values | None = None,
+    max_copies: Values | None = None,
     *,
-    solver: str = "auto",
+    solver: Literal["auto", "highs", "cpsat", "greedy"] = "auto",
     time_limit: float | None = None,
     threads: int | None = None,
     seed: int | None = None,
     config: Config = None,
-    warm_start: ArrayLike | None = None,
+    warm_start: Values | None = None,
     callback: Callable[[CoverResult], bool | None] | None = None,
     write_model: str | os.PathLike[str] | None = None,
 ) -> CoverResult:
     """Find the cheapest copies of sets that cover each element as often as it demands.
 
+    `demand`, `cost`, `max_copies` and `warm_start` may each be a pandas series or a mapping, and are then matched by
+    label to a frame's index or columns. What a mapping leaves out gets the default.
+
     Parameters
     ----------
     incidence
-        A dense or sparse matrix of 0 and 1, elements × sets; or a list of Python sets of the elements 0, 1, 2, ...
+        Elements × sets, of 0 and 1, as a dense or sparse matrix or a pandas frame; or a list of Python sets of the
+        elements 0, 1, 2, ...
     demand
         How often an element must be covered: one number, or one for each element.
     cost
@@ -63,6 +70,11 @@ def solve_cover(
     write_model
         A path ending in .lp or .mps, to which the model is written before the solve.
 
+    Returns
+    -------
+    CoverResult
+        With the copies ``x`` in the order of the sets, the ``labels`` of the sets taken, the cost and its lower bound.
+
     Raises
     ------
     InputError
@@ -78,16 +90,23 @@ def solve_cover(
     """
     check_solver(solver)
     if callback is not None and not callable(callback):
-        raise InputError(f"callback must be a function, not {type(callback).__name__}.")
+        raise InputError(f"`callback` must be a function, not {type(callback).__name__}.")
     settings = resolve_settings(config, time_limit=time_limit, threads=threads, seed=seed)
     deadline = Deadline(settings.time_limit)
     problem = as_problem(incidence, demand, cost, max_copies)
-    start = None if warm_start is None else as_start(warm_start, problem)
+    elements, sets = axes_of(incidence)
+    start = None if warm_start is None else as_start(warm_start, problem, sets)
     if write_model is not None:
         from robustmcp.formulations.multicover import multicover_model
 
         backends.write_model(multicover_model(problem), write_model)
-    result = solve_problem(problem, solver, settings, deadline, warm_start=start, callback=callback)
+
+    def labelled(result: CoverResult) -> CoverResult:
+        return replace(result, element_labels=elements, set_labels=sets)
+
+    report = callback and (lambda so_far: callback(labelled(so_far)))
+    result = labelled(solve_problem(problem, solver, settings, deadline, warm_start=start, callback=report))
+    result = replace(result, warnings=tuple(slow_build_notes(deadline.elapsed() if solver == "auto" else 0.0)))
     if deadline.interrupted:
         raise Interrupted(result)
     return result
@@ -95,20 +114,26 @@ def solve_cover(
 
 def optimal_covers(
     incidence: Any,
-    demand: ArrayLike = 1,
-    cost: ArrayLike | None = None,
-    max_copies: ArrayLike | None = None,
+    demand: Values = 1,
+    cost: Values | None = None,
+    max_copies: Values | None = None,
     *,
-    solver: str = "auto",
+    solver: Literal["auto", "highs", "cpsat"] = "auto",
     time_limit: float | None = None,
     threads: int | None = None,
     seed: int | None = None,
     config: Config = None,
-) -> Iterator[Counts]:
+    labels: bool = False,
+) -> Iterator[Any]:
     """Every optimal ``x`` once, each computed when it is asked for. The arguments are those of `solve_cover`.
 
     Covers that hold a needless copy of a free set are left out. `time_limit` applies to each step. A step that exceeds
     it raises TimeoutError, so an iterator that ends has given them all.
+
+    Returns
+    -------
+    Iterator
+        Of the copies of each set or, with ``labels=True``, of the sets taken as `CoverResult.labels` lists them.
 
     Examples
     --------
@@ -117,28 +142,45 @@ def optimal_covers(
     """
     check_solver(solver)
     if solver == "greedy":
-        raise InputError("The solver greedy proves nothing: use auto, highs or cpsat.")
+        raise InputError('`solver="greedy"` proves nothing: use auto, highs or cpsat.')
     settings = resolve_settings(config, time_limit=time_limit, threads=threads, seed=seed)
-    return enumerate_optima(as_problem(incidence, demand, cost, max_copies), solver, settings)
+    optima = enumerate_optima(as_problem(incidence, demand, cost, max_copies), solver, settings)
+    return (taken_sets(x, axes_of(incidence)[1]) for x in optima) if labels else optima
 
 
 def cover_model(
-    incidence: Any, demand: ArrayLike = 1, cost: ArrayLike | None = None, max_copies: ArrayLike | None = None
+    incidence: Any, demand: Values = 1, cost: Values | None = None, max_copies: Values | None = None
 ) -> Any:
     """The problem of `solve_cover` as a Pyomo model, to extend and pass to `solve_model`.
 
-    It has the variables ``x[j]``, the constraints ``covered[i]`` and the objective ``total_cost``. A set without a cap
-    is bounded by the largest demand.
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        With the variables ``x[j]`` and the constraints ``covered[i]``, by position, and the objective ``total_cost``.
+        A set without a cap is bounded by the largest demand. For a frame, the dicts ``x_by_label`` and
+        ``covered_by_label`` hold the same variables and constraints under its labels.
+
+    Examples
+    --------
+    >>> model = cover_model([{0, 1}, {1, 2}, {0, 2}], cost=[1, 5, 2])
+    >>> model.x[0].fix(0)
+    >>> solve_model(model).objective
+    7.0
     """
     from robustmcp.formulations.multicover import multicover_model
 
-    return multicover_model(as_problem(incidence, demand, cost, max_copies))
+    model = multicover_model(as_problem(incidence, demand, cost, max_copies))
+    elements, sets = axes_of(incidence)
+    if elements is not None and sets is not None:
+        model.x_by_label = dict(zip(sets, model.x.values(), strict=True))
+        model.covered_by_label = dict(zip(elements, model.covered.values(), strict=True))
+    return model
 
 
 def solve_model(
     model: Any,
     *,
-    solver: str = "highs",
+    solver: Literal["highs", "cpsat"] = "highs",
     time_limit: float | None = None,
     threads: int | None = None,
     seed: int | None = None,
@@ -146,15 +188,22 @@ def solve_model(
 ) -> backends.Outcome:
     """Solve a linear Pyomo model with ``highs`` or ``cpsat``, and load the solution into its variables.
 
-    The variables' present values are the warm start. The other arguments and the exceptions are those of `solve_cover`.
+    The variables' present values are the warm start. The solution is checked against the model's constraints before it
+    is loaded. The other arguments and the exceptions are those of `solve_cover`.
 
     Returns
     -------
     Outcome
-        With ``status``, ``objective`` and ``bound``.
+        With ``status``, ``objective`` and ``bound``, and a ``message`` if the model was too badly scaled for a proof.
+
+    Examples
+    --------
+    >>> model = cover_model([{0, 1}, {1, 2}, {0, 2}], demand=2)
+    >>> print(solve_model(model).status, [x.value for x in model.x.values()])
+    optimal [1, 1, 1]
     """
     if not hasattr(model, "component_data_objects"):
-        raise InputError(f"model must be a Pyomo model, not {type(model).__name__}: see cover_model.")
+        raise InputError(f"`model` must be a Pyomo model, not {type(model).__name__}: see cover_model.")
     settings = resolve_settings(config, time_limit=time_limit, threads=threads, seed=seed)
     deadline = Deadline(settings.time_limit)
     outcome = backends.solve_model(model, solver, settings, deadline)

@@ -10,12 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from robustmcp.cover.labels import Keys, axes_of, in_order
 from robustmcp.cover.problem import Counts, CoverProblem
 from robustmcp.model.errors import InputError, SizeLimitError
 
 MAX_DEMAND = 10**6
+"""With `MAX_SIDE` sets, the count of copies then stays exact in floating point."""
 MAX_SIDE = 10**7
+"""A stray element number would otherwise take memory for all the elements below it."""
 COST_RANGE = (1e-100, 1e100)
+"""Sums and ratios of such costs neither overflow nor vanish."""
 
 
 def as_problem(incidence: Any, demand: Any = 1, cost: Any = None, max_copies: Any = None) -> CoverProblem:
@@ -25,21 +29,27 @@ def as_problem(incidence: Any, demand: Any = 1, cost: Any = None, max_copies: An
     else:
         matrix = _from_matrix(incidence)
     elements, sets = matrix.shape
-    demands = _whole(demand, "demand", elements, "element")
-    _require(demands <= MAX_DEMAND, demands, "demand", f"at most {MAX_DEMAND:,}")
+    element_keys, set_keys = axes_of(incidence)
+    demand = in_order(demand, "demand", element_keys, elements, "element", 1)
+    cost = in_order(cost, "cost", set_keys, sets, "set", 1)
+    max_copies = in_order(max_copies, "max_copies", set_keys, sets, "set", np.inf)
+    demands = _whole(demand, "demand", elements, "element", element_keys)
+    _require(demands <= MAX_DEMAND, demands, "demand", f"at most {MAX_DEMAND:,}", element_keys)
     costs = _vector(1.0 if cost is None else cost, "cost", sets, "set")
-    _require(np.isfinite(costs) & (costs >= 0), costs, "cost", "finite and not negative")
+    _require(np.isfinite(costs) & (costs >= 0), costs, "cost", "finite and not negative", set_keys)
     least, most = COST_RANGE
-    _require((costs == 0) | ((costs >= least) & (costs <= most)), costs, "cost", f"0, or from {least} to {most}")
-    caps = _whole(np.inf if max_copies is None else max_copies, "max_copies", sets, "set")
+    in_range = (costs == 0) | ((costs >= least) & (costs <= most))
+    _require(in_range, costs, "cost", f"0, or from {least} to {most}", set_keys)
+    caps = _whole(np.inf if max_copies is None else max_copies, "max_copies", sets, "set", set_keys)
     # No cover needs more copies of a set than the largest demand.
     caps = np.minimum(caps, demands.max(initial=0))
     return CoverProblem(matrix, demands.astype(np.int64), costs, caps.astype(np.int64))
 
 
-def as_start(warm_start: Any, problem: CoverProblem) -> Counts:
+def as_start(warm_start: Any, problem: CoverProblem, set_keys: Keys = None) -> Counts:
     """Check a warm start. Copies beyond a set's cap are dropped."""
-    copies = _whole(warm_start, "warm_start", problem.shape[1], "set")
+    sets = problem.shape[1]
+    copies = _whole(in_order(warm_start, "warm_start", set_keys, sets, "set", 0), "warm_start", sets, "set", set_keys)
     return np.minimum(copies, problem.caps).astype(np.int64)
 
 
@@ -91,19 +101,20 @@ def _vector(values: Any, name: str, length: int, owner: str) -> NDArray[np.float
     try:
         array = _as_floats(np.asarray(values))
     except (ValueError, TypeError, OverflowError):
-        raise InputError(f"{name} must be a real number, or one for each {owner}.") from None
+        raise InputError(f"`{name}` must be a real number, or one for each {owner}.") from None
     if array.ndim > 0 and array.shape != (length,):
-        raise InputError(f"{name} has shape {array.shape}: give one number, or one for each of the {length} {owner}s.")
+        raise InputError(f"`{name}` has shape {array.shape}: give one number, or one for each of {length} {owner}s.")
     return array
 
 
-def _whole(values: Any, name: str, length: int, owner: str) -> NDArray[np.float64]:
+def _whole(values: Any, name: str, length: int, owner: str, keys: Keys) -> NDArray[np.float64]:
     array = _vector(values, name, length, owner)
-    _require((array >= 0) & (array == np.floor(array)), array, name, "a whole number, 0 or more")
+    _require((array >= 0) & (array == np.floor(array)), array, name, "a whole number, 0 or more", keys)
     return array
 
 
-def _require(holds: Any, values: NDArray[np.float64], name: str, rule: str) -> None:
+def _require(holds: Any, values: NDArray[np.float64], name: str, rule: str, keys: Keys) -> None:
     if not holds.all():
         k = int(holds.argmin())
-        raise InputError(f"{name}{f'[{k}]' if values.ndim else ''} is {values.flat[k]:g}, but it must be {rule}.")
+        entry = f"{name}[{keys[k] if keys else k!r}]" if values.ndim else f"`{name}`"
+        raise InputError(f"{entry} is {values.flat[k]:g}, but it must be {rule}.")
