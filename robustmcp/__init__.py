@@ -12,14 +12,16 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from robustmcp.api import frontier, place_actuators, place_sensors, verify
     from robustmcp.cover import CoverResult, cover_model, optimal_covers, solve_cover, solve_model
-    from robustmcp.io import read_system
+    from robustmcp.io import read_system, read_systems
     from robustmcp.model.errors import InputError, Interrupted, SizeLimitError, SolverError
-    from robustmcp.model.results import Design, Frontier, FrontierPoint, Progress, Reason, Verdict
+    from robustmcp.model.problem import Progress
+    from robustmcp.model.results import ChosenMode, Design, Frontier, FrontierPoint, Reason, Verdict
     from robustmcp.model.settings import Settings
     from robustmcp.model.status import Status
     from robustmcp.model.system import System
 
 __all__ = [
+    "ChosenMode",
     "CoverResult",
     "Design",
     "Frontier",
@@ -40,6 +42,7 @@ __all__ = [
     "place_actuators",
     "place_sensors",
     "read_system",
+    "read_systems",
     "solve_cover",
     "solve_model",
     "verify",
@@ -49,8 +52,9 @@ _MODULES = {
     "api": ("frontier", "place_actuators", "place_sensors", "verify"),
     "cover": ("CoverResult", "cover_model", "optimal_covers", "solve_cover", "solve_model"),
     "model.errors": ("InputError", "Interrupted", "SizeLimitError", "SolverError"),
-    "io": ("read_system",),
-    "model.results": ("Design", "Frontier", "FrontierPoint", "Progress", "Reason", "Verdict"),
+    "io": ("read_system", "read_systems"),
+    "model.results": ("ChosenMode", "Design", "Frontier", "FrontierPoint", "Reason", "Verdict"),
+    "model.problem": ("Progress",),
     "model.settings": ("Settings",),
     "model.status": ("Status",),
     "model.system": ("System",),

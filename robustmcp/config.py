@@ -27,7 +27,7 @@ def resolve_settings(
     elif isinstance(config, str | os.PathLike):
         settings = _read(config)
     else:
-        raise InputError(f"config must be the path of a solvers.toml or a Settings, not {type(config).__name__}.")
+        raise InputError(f"`config` must be the path of a solvers.toml or a Settings, not {type(config).__name__}.")
     given: dict[str, Any] = {"time_limit": time_limit, "threads": threads, "seed": seed}
     return replace(settings, **{key: value for key, value in given.items() if value is not None})
 
@@ -51,7 +51,8 @@ def _read(path: str | os.PathLike[str]) -> Settings:
                 raise unknown_name("setting", key, known)
         return _with_known_options(Settings(**table))
     except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from None
+        cause = str(error).replace("`", "")  # here these are keys of the file, and not options
+        raise InputError(f"{os.fspath(path)}: {cause}") from None
 
 
 def _with_known_options(settings: Settings) -> Settings:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmcp.interop import as_system
+from robustmcp.interop import as_systems
 from robustmcp.io import atomic_path, check_output, printable
 from robustmcp.model.errors import InputError
 from robustmcp.model.phrases import counted
@@ -50,7 +50,7 @@ def plot_design(A: Any, design: Design, path: FilePath | None = None) -> Figure:
     A small network is drawn as a graph. Otherwise the picture is each state's authority over each mode or, where that
     cannot be had quickly, the non-zero entries of A. The chosen states are red.
     """
-    system = as_system(A)
+    system = as_systems(A)[design.binding_plant or 0]
     if design.matrix is None:
         raise InputError(f"This design is {design.status}, and has nothing to draw.")
     B = design.matrix.T.tocsr() if design.sensors else design.matrix

@@ -7,7 +7,7 @@ import shutil
 
 import pytest
 
-from robustmcp import api
+from robustmcp.api import checking, placing, tracing
 from robustmcp.cli import main
 from tests.conftest import ROOT
 
@@ -59,6 +59,7 @@ def test_links(page):
         assert not anchor or anchor in headings, f"{path}#{anchor}"
 
 
-def test_docstrings():
-    result = doctest.testmod(api)
+@pytest.mark.parametrize("module", [checking, placing, tracing])
+def test_docstrings(module):
+    result = doctest.testmod(module)
     assert result.attempted > 0 == result.failed

@@ -68,5 +68,5 @@ def test_bad_input_is_named():
         network_matrix(2, [0, 0], [1, 1], [1e308, 1e308], directed=True)
     with pytest.raises(InputError, match="finite"):
         network_matrix(2, [0], [1], [np.nan], directed=True)
-    with pytest.raises(InputError, match="adjacency or laplacian"):
+    with pytest.raises(InputError, match="adjacency, laplacian or"):
         apply_dynamics(as_matrix([[1]], "W"), dynamics="heat")

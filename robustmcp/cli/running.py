@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+import argparse
 import contextlib
 import json
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+from robustmcp.cli.flags import with_flags
 from robustmcp.cli.shared import quiet_stdout
 from robustmcp.model.errors import Interrupted
+from robustmcp.model.phrases import counted
 
 if TYPE_CHECKING:
-    from robustmcp.model.results import Progress
+    from robustmcp.model.problem import Progress
     from robustmcp.model.system import System
 
 _TICK = 0.25
+_READINGS = 3
 
 
 def run_to_the_end(solve: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, bool]:
@@ -29,14 +34,28 @@ def run_to_the_end(solve: Callable[..., Any], *arguments: Any, **options: Any) -
         return interruption.result, True
 
 
-def record_of(system: System, result: Any) -> dict[str, Any]:
-    return result.to_dict() | {"read": system.description}
+def record_of(args: argparse.Namespace, systems: Sequence[System], result: Any) -> dict[str, Any]:
+    record = result.to_dict() | {"read": "; ".join(_readings(systems))}
+    record["warnings"] = [with_flags(warning, args.flags) for warning in record["warnings"]]
+    if record.get("message"):
+        record["message"] = with_flags(record["message"], args.flags)
+    return record
 
 
-def show(system: System, result: Any, as_json: bool) -> None:
-    print(
-        json.dumps(record_of(system, result), allow_nan=False) if as_json else f"Read {system.description}.\n{result}"
-    )
+def show(args: argparse.Namespace, systems: Sequence[System], result: Any) -> None:
+    if args.json:
+        print(json.dumps(record_of(args, systems, result), allow_nan=False))
+    else:
+        print(with_flags(f"Read {'; '.join(_readings(systems))}.\n{result}", args.flags))
+
+
+def _readings(systems: Sequence[System]) -> list[str]:
+    if len(systems) == 1:
+        return [systems[0].description]
+    alike = Counter(system.description for system in systems)
+    if len(alike) > _READINGS:
+        return [f"{len(systems)} plants, the first as {systems[0].description}"]
+    return [f"{counted(count, 'plant')} as {description}" for description, count in alike.items()]
 
 
 @contextlib.contextmanager

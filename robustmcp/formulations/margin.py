@@ -39,6 +39,21 @@ def sign_model(vectors: NDArray[np.float64], ceiling: float) -> Any:
     return model
 
 
+def limit_values(model: Any, nonnegative: bool, cost: NDArray[np.float64], budget: float | None) -> None:
+    """Keep the entries from being negative, and the sum of their sizes times their costs within a budget."""
+    if nonnegative:
+        model.b.setlb(0)
+        if model.component("positive") is not None:
+            model.positive[0].setlb(0)  # −b is no longer allowed
+    if budget is not None:
+        entries = range(len(cost))
+        model.sizes = pyo.Var(entries, bounds=(0, 1))
+        model.at_least = pyo.Constraint(entries, (1, -1), rule=lambda m, k, sign: m.sizes[k] >= sign * m.b[k])
+        model.gain = pyo.Constraint(
+            expr=pyo.quicksum(c * model.sizes[k] for k, c in enumerate(cost.tolist())) <= budget
+        )
+
+
 def _base(rows: NDArray[np.float64], unit: float) -> tuple[Any, list[Any], list[float]]:
     """A model with no rows, each coupling scaled to a largest entry of 1, and the margin's weight beside each."""
     model = pyo.ConcreteModel(name="margin")

@@ -54,6 +54,13 @@ class Pattern:
         """The actuators that are not alone in their input."""
         return np.bincount(self.inputs)[self.inputs] > 1
 
+    def split(self) -> Pattern:
+        """With about a quarter more inputs, by halving the fullest. That leaves a robust pattern robust."""
+        inputs = self.inputs.copy()
+        for number in range(self.count, self.count + max(1, self.count // 4)):
+            inputs[np.flatnonzero(inputs == np.argmax(np.bincount(inputs)))[1::2]] = number
+        return Pattern.of(self.size, self.sites, inputs)
+
     def matrix(self, values: NDArray[np.float64]) -> Matrix:
         return Matrix(sparse.csr_array((values, (self.sites, self.inputs)), shape=(self.size, self.count)))
 

@@ -1,5 +1,6 @@
 """The exceptions that robustmcp raises."""
 
+import math
 from typing import Any
 
 ADVICE_ON_SINGULAR_E = "Eliminate the algebraic equations first."
@@ -23,3 +24,11 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, result: Any = None) -> None:
         super().__init__()
         self.result = result
+
+
+class NoDesign(Exception):
+    """A stage has found no design. The pipeline turns this into a result; `bound` is infinite if none exists."""
+
+    def __init__(self, message: str, bound: float = math.inf) -> None:
+        super().__init__(message)
+        self.bound = bound

@@ -11,9 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from robustmcp.model.errors import InputError
-from robustmcp.model.matrix import Matrix, as_matrix, summed_entries
+from robustmcp.model.incidence import components, groups
+from robustmcp.model.matrix import Matrix, as_matrix, spelled, summed_entries
+from robustmcp.model.precision import EXACT
 
-DYNAMICS = ("adjacency", "laplacian")
+DYNAMICS = ("adjacency", "laplacian", "normalized")
+_DENSE_STATES = 1000
+"""Up to here all eigenvalues take under a second, and cannot fail to converge as an iteration can."""
 
 
 def network_matrix(
@@ -33,9 +37,11 @@ def network_matrix(
         For all edges, or for each. An undirected edge goes both ways, and an undirected loop counts once.
     """
     tails, heads = np.asarray(sources, dtype=np.int64), np.asarray(targets, dtype=np.int64)
-    values = np.ones(len(tails)) if weights is None else _checked(weights)
+    column = None if weights is None else as_matrix(weights, "weights")
+    values = np.ones(len(tails)) if column is None else _values(column)
     back = ~np.asarray(directed, dtype=bool) & (tails != heads)
-    return summed_entries((n, n), np.r_[heads, tails[back]], np.r_[tails, heads[back]], np.r_[values, values[back]])
+    W = summed_entries((n, n), np.r_[heads, tails[back]], np.r_[tails, heads[back]], np.r_[values, values[back]])
+    return W if column is None or column.stated is None else W.with_precision(column.stated)
 
 
 def apply_dynamics(
@@ -51,7 +57,8 @@ def apply_dynamics(
     Parameters
     ----------
     dynamics
-        ``adjacency`` is W itself; ``laplacian`` is ``W − diag(row sums of W)``, ignoring self-loops. It is formed last.
+        ``adjacency`` is W itself; ``laplacian`` is ``W − diag(row sums of W)``, ignoring self-loops;
+        ``normalized`` is ``W/(1 + ρ) − I`` for the spectral radius ρ, which is stable. It is formed last.
     unweighted
         Make each non-zero weight 1.
     undirected
@@ -60,21 +67,61 @@ def apply_dynamics(
         Reverse each edge.
     """
     if dynamics not in DYNAMICS:
-        raise InputError(f"Unknown dynamics {dynamics!r}: choose adjacency or laplacian.")
+        raise InputError(f"Unknown dynamics {dynamics!r}: choose adjacency, laplacian or normalized.")
     if unweighted:
         W = _pattern(W)
     if undirected and not is_symmetric(W):
         rows, columns, values = _entries(W)
-        W = network_matrix(W.shape[0], columns, rows, values, directed=False)
+        W = network_matrix(W.shape[0], columns, rows, values, directed=False).with_precision(W.precision)
         W = _pattern(W) if unweighted else W
     if transpose:
         W = W.T
     if dynamics == "adjacency":
         return W
+    if dynamics == "normalized":
+        return _normalized(W)
     rows, columns, values = _entries(W)
     off = rows != columns
     rows, columns, values = rows[off], columns[off], values[off]
-    return summed_entries(W.shape, np.r_[rows, rows], np.r_[columns, rows], np.r_[values, -values])
+    return summed_entries(W.shape, np.r_[rows, rows], np.r_[columns, rows], np.r_[values, -values]).with_precision(
+        W.precision
+    )
+
+
+def _normalized(W: Matrix) -> Matrix:
+    """Scaling moves no eigenvector, so it is done exactly, by a rounded factor. Exact weights then stay exact."""
+    rows, columns, values = _entries(W)
+    scale, diagonal = spelled(float(f"{1 + _spectral_radius(W):.15g}")), np.arange(W.shape[0])
+    if W.precision.computed:
+        scaled = values.astype(float) / float(scale)
+    else:
+        quotients = {
+            value: (spelled(value) if isinstance(value, float) else value) / scale for value in set(values.tolist())
+        }
+        scaled = np.array([quotients[value] for value in values.tolist()], object)
+    terms = np.r_[scaled, np.full(len(diagonal), -1.0)]
+    A = summed_entries(W.shape, np.r_[rows, diagonal], np.r_[columns, diagonal], terms)
+    return A.with_precision(W.precision if W.precision.computed else EXACT)
+
+
+def _spectral_radius(W: Matrix) -> float:
+    """The largest over the strongly connected parts, since a nilpotent rest would stall an iteration."""
+    from scipy.sparse.linalg import eigs
+
+    count, labels = components(W.values, "strong")
+    radius = float(np.abs(W.values.diagonal()[np.bincount(labels)[labels] == 1]).max(initial=0))
+    for states in (each for each in groups(labels, count) if len(each) > 1):
+        part = W.values[states][:, states]
+        if len(states) <= _DENSE_STATES:
+            found = np.linalg.eigvals(part.toarray())
+        else:
+            start = np.random.default_rng(0).uniform(1, 2, len(states))
+            try:
+                found = eigs(part, 1, which="LR" if part.data.min() > 0 else "LM", v0=start, return_eigenvectors=False)
+            except RuntimeError:
+                raise InputError("The spectral radius did not converge: scale the weights yourself.") from None
+        radius = max(radius, float(np.abs(found).max()))
+    return radius
 
 
 def is_symmetric(W: Matrix) -> bool:
@@ -83,8 +130,7 @@ def is_symmetric(W: Matrix) -> bool:
     return (W.values != transposed.values).nnz == 0 and W.rationals == transposed.rationals
 
 
-def _checked(weights: Any) -> NDArray[Any]:
-    column = as_matrix(weights, "weights")
+def _values(column: Matrix) -> NDArray[Any]:
     return _with_rationals(column.toarray().ravel(), {i: q for (i, _), q in column.rationals.items()})
 
 

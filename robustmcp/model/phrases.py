@@ -23,11 +23,19 @@ def counted(count: float, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def listed(labels: Iterable[str], most: int = _LISTED) -> str:
-    """Labels with their repeats, cut short after `most`."""
-    items = [printable(label) + (f" (×{count})" if count > 1 else "") for label, count in Counter(labels).items()]
-    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+def listed(labels: Iterable[str], most: int = _LISTED, *, last: str = ", ") -> str:
+    """Labels with their repeats, cut short after `most`. `last` stands before the last one."""
+    items = [printable(label[:200]) + (f" (×{count})" if count > 1 else "") for label, count in Counter(labels).items()]
+    if len(items) > most:
+        return f"{', '.join(items[:most])} and {len(items) - most:,} more"
+    return last.join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def mode_name(eigenvalue: complex | None) -> str:
-    return "a mode of high algebraic degree" if eigenvalue is None else f"the mode at {format_eigenvalue(eigenvalue)}"
+def mode_name(eigenvalue: complex | None, plant: str | None = None) -> str:
+    name = "a mode of high algebraic degree" if eigenvalue is None else f"the mode at {format_eigenvalue(eigenvalue)}"
+    return name if plant is None else f"{name} of {printable(plant)}"
+
+
+def capitalized(text: str) -> str:
+    """With a capital first letter and, unlike `str.capitalize`, the labels in it unchanged."""
+    return text[:1].upper() + text[1:]

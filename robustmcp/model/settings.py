@@ -40,7 +40,7 @@ class Settings:
     def __post_init__(self) -> None:
         limit = self.time_limit
         if isinstance(limit, bool) or not isinstance(limit, numbers.Real) or not limit >= 0:
-            raise InputError(f"time_limit must be a number of seconds, 0 or more, not {limit!r}.")
+            raise InputError(f"`time_limit` must be a number of seconds, 0 or more, not {limit!r}.")
         object.__setattr__(self, "time_limit", float(limit) if limit < 1e300 else float("inf"))
         object.__setattr__(self, "threads", _whole("threads", self.threads, 1, MAX_THREADS))
         object.__setattr__(self, "seed", _whole("seed", self.seed, 0, MAX_SEED))
@@ -65,5 +65,5 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
 
 def _whole(name: str, value: Any, least: int, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
-        raise InputError(f"{name} must be a whole number from {least} to {most}, not {value!r}.")
+        raise InputError(f"`{name}` must be a whole number from {least} to {most}, not {value!r}.")
     return int(value)

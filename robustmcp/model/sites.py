@@ -55,4 +55,5 @@ class Sites:
 
 def meets(bound: float, price: float) -> bool:
     """Whether a lower bound proves a price, but for the rounding of their sums."""
-    return bound >= price * (1 - 1e-12)
+    slack = min(1e-12 * price, max(1e-6, 8 * math.ulp(price)))
+    return bound >= price - (min(slack, 0.5) if price < 2**53 else slack)  # whole prices differ by at least 1

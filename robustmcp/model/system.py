@@ -37,6 +37,10 @@ class System:
         The source's own names of the columns of B and the rows of C, distinct; None if it has none.
     sample_time
         The seconds of one step, if the source is in discrete time and says so.
+    time_base_assumed
+        Whether the source leaves its time base open, so that continuous time was assumed.
+    title
+        What a report calls this system among several.
     """
 
     A: Matrix
@@ -51,6 +55,8 @@ class System:
     input_names: tuple[str, ...] | None = None
     output_names: tuple[str, ...] | None = None
     sample_time: float | None = None
+    time_base_assumed: bool = False
+    title: str | None = None
 
     def __post_init__(self) -> None:
         for name in "AEBC":

@@ -1,1 +1,1 @@
-"""The parts of the pipeline in design.py: the request, its analysis, the stages, and the result."""
+"""From a `Problem` to a result. design.py is the pipeline, and the other files are its stages."""

@@ -1,4 +1,4 @@
-"""From a request to a verified result: the analysis that comes first, and the check that may send it round again."""
+"""What is known of the plants' modes, from which the conditions follow."""
 
 from __future__ import annotations
 
@@ -8,107 +8,148 @@ from functools import cached_property
 import numpy as np
 
 from robustmcp.input_matrix.pattern import Pattern
-from robustmcp.model.errors import SolverError
+from robustmcp.model.errors import InputError, SolverError
 from robustmcp.model.incidence import Indices
 from robustmcp.model.matrix import Matrix, as_matrix
-from robustmcp.model.phrases import mode_name
-from robustmcp.pipeline.request import Request
-from robustmcp.placement.task import Task
+from robustmcp.model.precision import EXACT
+from robustmcp.model.problem import Problem
 from robustmcp.runtime.deadline import Deadline
+from robustmcp.runtime.schedule import Schedule
+from robustmcp.spectrum.authority import Authority
 from robustmcp.spectrum.exact.modes import exact_requirements
 from robustmcp.spectrum.floating.modes import float_requirements
 from robustmcp.spectrum.modes import Requirements
 from robustmcp.spectrum.plant import Plant, exact_work, prepare
 from robustmcp.spectrum.spaces import Spectrum, Unresolved
 from robustmcp.verification.failure import Failure
+from robustmcp.verification.plants import Checked, check_each
 
 _ATTEMPTS = 8
-_GRACE = 0.6
-"""Seconds beyond the time limit that may go to finding and verifying a first design."""
+"""Each failed design exposes at least one missed mode, and a second failure is already rare."""
+_SUSPECTS = 32
+"""A missed mode is zero at all but s of the inputs, so this many of a failed design's sites expose it."""
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """What is known of the modes.
+    """The plants of a problem, and what each requires of a placement.
 
     Attributes
     ----------
-    final
-        The deadline for everything, verification included.
-    search
-        The deadline for improving the design, which leaves time to verify it.
     attempt, suspects
-        How many designs have failed verification, and the sites that they used.
+        How many designs have failed verification, and some of the sites that they used.
     """
 
-    request: Request
-    plant: Plant
-    requirements: Requirements
-    final: Deadline
-    search: Deadline
+    problem: Problem
+    schedule: Schedule
+    plants: tuple[Plant, ...]
+    per_plant: tuple[Requirements, ...]
     attempt: int = 0
     suspects: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
+    known_spectra: tuple[Spectrum | Unresolved, ...] | None = None
 
     @cached_property
-    def task(self) -> Task:
-        request = self.request
-        return Task(self.requirements, request.sites, request.failures, request.solver, request.settings)
+    def requirements(self) -> Requirements:
+        return Requirements.joined(list(self.per_plant))
 
     @cached_property
-    def spectrum(self) -> Spectrum | Unresolved:
-        """The eigenspaces over the states for authority and margin, or the reason why there are none."""
-        needed = self.request.min_authority > 0
-        return self.plant.measured(self.final if needed else self.final.within(self.search.remaining() / 3))
+    def spectra(self) -> tuple[Spectrum | Unresolved, ...]:
+        """Each plant's eigenspaces over its states in floating point, or the reason why there are none."""
+        deadline = self.schedule.for_eigenvectors(needed=self.problem.min_authority > 0)
+        return self.known_spectra or tuple(plant.measured(deadline) for plant in self.plants)
 
     @cached_property
     def site_spectrum(self) -> Spectrum | Unresolved:
-        spectrum, candidates = self.spectrum, self.request.candidates
-        return spectrum if candidates is None or isinstance(spectrum, Unresolved) else spectrum.times(candidates)
+        """The eigenspaces of all plants, over the sites."""
+        spaces = []
+        for number, spectrum in enumerate(self.spectra):
+            if isinstance(spectrum, Unresolved):
+                return spectrum
+            seen = _over_sites(spectrum, self.problem.candidates_of(number))
+            if len(self.plants) == 1:
+                return seen
+            spaces += [replace(space, plant=number) for space in seen.spaces]
+        return Spectrum(len(self.problem.sites), tuple(spaces))
 
-    def input_matrix(self, pattern: Pattern, values: np.ndarray) -> Matrix:
-        matrix, candidates = pattern.matrix(values), self.request.candidates
-        return matrix if candidates is None else as_matrix(candidates.values @ matrix.values, "B")
+    def authority(self, purpose: str) -> Authority:
+        if isinstance(spectrum := self.site_spectrum, Unresolved):
+            raise InputError(f"{purpose} needs the eigenvectors in floating point, but {spectrum}.")
+        return Authority(spectrum, self.problem.failures)
 
-    def last_chance(self) -> Deadline:
-        """The final deadline, which outlives a first Ctrl-C so that the best design can still be verified."""
-        return self.final.renewed()
+    def input_matrices(self, pattern: Pattern, values: np.ndarray) -> tuple[Matrix, ...]:
+        """Each plant's B, for a value on each actuator of a pattern."""
+        gains = pattern.matrix(values)
+        if self.problem.candidates is None:
+            return (gains.with_precision(EXACT),) * len(self.plants)
+        return tuple(combined(candidates, gains) for candidates in self.problem.candidates)
 
-    def again(self, failure: Failure, pattern: Pattern) -> Analysis:
-        """A more careful analysis, after a design has failed verification."""
+    def for_problem(self, problem: Problem, schedule: Schedule) -> Analysis:
+        """This analysis, for a problem that has the same plants and candidates."""
+        return replace(
+            self, problem=problem, schedule=schedule, known_spectra=self.spectra if problem.min_authority else None
+        )
+
+    def check(self, matrices: tuple[Matrix, ...]) -> Checked:
+        return check_each(self.plants, matrices, self.problem.failures, self.schedule.for_check())
+
+    def after(self, failure: Failure, plant: int, pattern: Pattern) -> Analysis:
+        """A more careful analysis, after a design has failed verification on one plant."""
+        name, plants = self.problem.mode_name(failure.eigenvalue, plant), list(self.plants)
         if self.attempt + 1 >= _ATTEMPTS:
-            raise SolverError(f"No design passed verification at {mode_name(failure.eigenvalue)}. Please report this.")
-        plant = self.plant
-        if plant.spectrum is not None:
-            plant = plant.exactly(f"the floating-point design failed verification at {mode_name(failure.eigenvalue)}")
-        # The eigenvalue that was missed is zero at all but s of the inputs, so a few of the sites expose it.
-        sample = np.random.default_rng(self.attempt).permutation(pattern.sites)[: 32 + self.request.failures]
-        suspects = np.union1d(self.suspects, sample)
-        analysis = _analyse(self.request, plant, self.final, self.attempt + 1, suspects, self.final.elapsed())
-        return replace(analysis, attempt=self.attempt + 1, suspects=suspects)
+            raise SolverError(f"No design passed verification at {name}. Please report this.")
+        if plants[plant].spectrum is not None:
+            plants[plant] = plants[plant].exactly(f"the floating-point design failed verification at {name}")
+        sample = np.random.default_rng(self.attempt).permutation(pattern.sites)[: _SUSPECTS + self.problem.failures]
+        suspects, began = np.union1d(self.suspects, sample), self.schedule.final.elapsed()
+        return _analysis_of(self.problem, self.schedule, tuple(plants), self.attempt + 1, suspects, began)
 
 
-def final_deadline(request: Request) -> Deadline:
-    return Deadline(1.05 * request.settings.time_limit + _GRACE)
+def analyse(problem: Problem, schedule: Schedule) -> Analysis:
+    problem.tell("modes")
+    plants = plants_of(problem, problem.candidates, schedule.final)
+    return _analysis_of(problem, schedule, plants, 0, np.zeros(0, np.intp), 0.0)
 
 
-def analyse(request: Request, final: Deadline) -> Analysis:
-    request.tell("modes")
-    plant = prepare(request.system, request.sensors, request.region, request.arithmetic, final)
-    return _analyse(request, plant, final, 0, np.zeros(0, np.intp), 0.0)
+def plants_of(problem: Problem, inputs: tuple[Matrix, ...] | None, deadline: Deadline) -> tuple[Plant, ...]:
+    """The plants with their arithmetic settled, for which the precision of their `inputs` counts too."""
+    plants = []
+    for number, system in enumerate(problem.systems):
+        try:
+            plants.append(prepare(system, problem.sensors, problem.region, problem.arithmetic, deadline))
+        except InputError as error:
+            raise type(error)(f"{problem.titles[number]}: {error}") if problem.titles else error from None
+    return tuple(plants)
 
 
-def _analyse(
-    request: Request, plant: Plant, final: Deadline, attempt: int, suspects: Indices, began: float
+def combined(candidates: Matrix, gains: Matrix) -> Matrix:
+    """The candidates times their gains. A candidate that is taken alone and as it is keeps its exact entries."""
+    product = as_matrix(candidates.values @ gains.values, "B")
+    columns = gains.values.tocsc()
+    alone = {
+        column: int(columns.indices[first])
+        for column, first in enumerate(columns.indptr[:-1].tolist() if candidates.rationals else ())
+        if columns.indptr[column + 1] == first + 1 and columns.data[first] == 1
+    }
+    exact = {(i, c): q for (i, j), q in candidates.rationals.items() for c, site in alone.items() if site == j}
+    return Matrix(product.values, exact, candidates.precision)
+
+
+def _over_sites(spectrum: Spectrum, candidates: Matrix | None) -> Spectrum:
+    return spectrum if candidates is None else spectrum.times(candidates)
+
+
+def _analysis_of(
+    problem: Problem, schedule: Schedule, plants: tuple[Plant, ...], attempt: int, suspects: Indices, began: float
 ) -> Analysis:
-    candidates = request.candidates
-    if plant.spectrum is None:
-        requirements = exact_requirements(plant, candidates, (request.settings.seed, attempt), final, suspects)
-        checking = 1.5 * (final.elapsed() - began)
-    else:
-        spectrum = plant.spectrum.within(plant.region)
-        requirements = float_requirements(spectrum if candidates is None else spectrum.times(candidates), final)
-        checking = final.elapsed() - began + min(2e-8 * exact_work(plant), 15.0)
-    left = request.settings.time_limit - final.elapsed()
-    if requirements.blocks and request.failures > 2:
-        checking += min(left / 10, 60.0)
-    return Analysis(request, plant, requirements, final, final.within(max(left - checking, left / 5, 0.0)))
+    final, per_plant = schedule.final, []
+    for number, plant in enumerate(plants):
+        candidates = problem.candidates_of(number)
+        if plant.spectrum is None:
+            per_plant.append(exact_requirements(plant, candidates, (problem.settings.seed, attempt), final, suspects))
+        else:
+            per_plant.append(float_requirements(_over_sites(plant.spectrum.within(plant.region), candidates), final))
+    # The check repeats about as much work as the analysis; after floating point it may also be exact.
+    exact = sum(min(2e-8 * exact_work(plant), 15.0) for plant in plants if plant.spectrum is not None)
+    checking = (1.0 if exact else 1.5) * (final.elapsed() - began) + exact
+    many_losses = problem.failures > 2 and any(each.blocks for each in per_plant)
+    return Analysis(problem, schedule.reserving(checking, many_losses), plants, tuple(per_plant), attempt, suspects)

@@ -2,92 +2,134 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
 from dataclasses import replace
 from typing import Any
 
-from robustmcp.authority.measure import Gauge
-from robustmcp.model.matrix import Matrix
+from robustmcp.conditions.combined import Conditions
+from robustmcp.input_matrix.merge import BestPattern
+from robustmcp.model.errors import NoDesign
+from robustmcp.model.problem import Problem
 from robustmcp.model.results import Design
 from robustmcp.model.sites import meets
 from robustmcp.model.status import Status
 from robustmcp.pipeline import explain
 from robustmcp.pipeline.analysis import Analysis
-from robustmcp.pipeline.request import Request
-from robustmcp.pipeline.stages import Cover, Wiring
+from robustmcp.pipeline.assessment import arithmetic_of, assessed, options_of, warnings_of, with_margin
+from robustmcp.pipeline.chosen_modes import chosen_modes
+from robustmcp.pipeline.values import InputMatrices
+from robustmcp.placement.cheapest import BestPlacement
+from robustmcp.placement.structural import driver_nodes
 from robustmcp.runtime.deadline import OutOfTime
-from robustmcp.spectrum.margin import assessed_margin
+from robustmcp.spectrum.authority import Authority
 from robustmcp.spectrum.spaces import Unresolved
+from robustmcp.verification.check import FLOAT_ONLY
 
 
-def plain(number: float) -> Any:
+def blank_design(problem: Problem, status: Status, arithmetic: str) -> Design:
+    return Design(
+        status,
+        problem.failures,
+        problem.sensors,
+        "unstable" if problem.region.unstable else "all",
+        problem.region.discrete,
+        arithmetic,
+        warnings=warnings_of(problem),
+        budget=None if problem.effort is None else problem.effort.budget,
+        own_candidates=problem.own_candidates,
+        **options_of(problem),
+    )
+
+
+def no_design(problem: Problem, analysis: Analysis | None, refusal: NoDesign) -> Design:
+    status, message = Status.INFEASIBLE if refusal.bound == math.inf else Status.UNKNOWN, str(refusal)
+    design = blank_design(problem, status, problem.arithmetic if analysis is None else arithmetic_of(analysis.plants))
+    warnings = warnings_of(problem, () if analysis is None else analysis.plants)
+    doubts = [] if analysis is None else explain.doubts(problem, analysis.requirements, None)
+    bound = _plain(max(refusal.bound, 0))
+    return replace(
+        design, lower_bound=bound, message=message, doubtful=bool(doubts), warnings=[message, *warnings, *doubts]
+    )
+
+
+def stopped(problem: Problem, analysis: Analysis | None, interrupted: bool) -> Design:
+    step = "the modes were analysed" if analysis is None else "a design was verified"
+    late = f"The time limit came before {step}. Raise `time_limit`, or use `structural=True` for a lower bound."
+    return no_design(problem, analysis, NoDesign(f"It was interrupted before {step}." if interrupted else late, 0))
+
+
+def verified_design(
+    analysis: Analysis,
+    conditions: Conditions,
+    placement: BestPlacement,
+    merged: BestPattern,
+    chosen: InputMatrices,
+    method: str,
+) -> Design:
+    problem, pattern, plants, B = analysis.problem, chosen.pattern, analysis.plants, chosen.matrices[0]
+    doubts = explain.doubts(problem, analysis.requirements, pattern.x)
+    design = replace(
+        blank_design(problem, Status.FEASIBLE, arithmetic_of(plants)),
+        price=_plain(problem.sites.price(pattern.x)),
+        states=pattern.sites.tolist(),
+        labels=[problem.labels[site] for site in pattern.sites],
+        matrix=(B.T if problem.sensors else B).values,
+        gains=None if problem.candidates is None else pattern.matrix(chosen.values.values).values,
+        inputs=pattern.count,
+        inputs_lower_bound=min(merged.inputs_bound, pattern.count),
+        greedy=None if placement.greedy is None else _plain(placement.greedy),
+        greedy_guarantee=placement.guarantee,
+        greedy_effort=placement.greedy_effort,
+        reasons=explain.reasons(conditions, pattern.x, analysis.schedule.for_reasons()),
+        chosen_modes=chosen_modes(analysis, pattern.x),
+        multiplicity=analysis.requirements.multiplicity,
+        driver_nodes=None if any(p.E is not None for p in plants) else max(driver_nodes(p.A) for p in plants),
+        verified=True,
+        doubtful=bool(doubts),
+        warnings=[*warnings_of(problem, plants), *doubts],
+    )
+    if not problem.no_margin:
+        design = _with_authority(
+            with_margin(design, analysis.spectra, chosen.matrices, analysis.schedule.final), analysis, chosen
+        )
+    design = assessed(design, problem, plants, chosen.matrices, analysis.schedule.for_check())
+    if design.plants and design.binding_plant is None:
+        binding = explain.binding_plant(analysis, pattern.x, design.weakest_plant, analysis.schedule.for_reasons())
+        design = replace(design, binding_plant=binding)
+    design = replace(design, warnings=design.warnings + [FLOAT_ONLY] * (method == "float"))
+    return _with_objective(design, conditions, merged.bound, chosen)
+
+
+def _with_objective(design: Design, conditions: Conditions, bound: float, chosen: InputMatrices) -> Design:
+    """The bound is that of dedicated inputs, which shared ones can beat in effort, though in nothing else."""
+    problem, pattern = conditions.problem, chosen.pattern
+    objective = design.price if design.budget is None else design.effort
+    if objective is None:
+        raise NoDesign("The effort of the best design that was found is lost in round-off: raise `budget`.", bound)
+    if design.budget is not None and pattern.shared.any():
+        bound /= len(pattern.sites)  # an input of k entries gives at most k times the Gramian of k dedicated ones
+    elif design.max_effort is not None and isinstance(problem.inputs, int):
+        bound = min(bound, conditions.controllability.plain_bound()) if pattern.shared.any() else bound
+    if meets(bound, objective) or (design.budget is not None and bound >= objective * (1 - 1e-6)):
+        lower = objective if design.budget is None else min(bound, objective)
+        return replace(design, status=Status.OPTIMAL, objective=objective, lower_bound=lower)
+    return replace(design, objective=objective, lower_bound=_plain(bound))
+
+
+def _with_authority(design: Design, analysis: Analysis, chosen: InputMatrices) -> Design:
+    if design.margin is None or isinstance(spectrum := analysis.site_spectrum, Unresolved):
+        return design
+    if design.margin < analysis.problem.min_authority * (1 - 1e-9):
+        cause = "Merging" if chosen.pattern.shared.any() else "`gain_budget`"
+        note = f"{cause} has left the margin below the minimum authority, which dedicated inputs of size 1 keep."
+        design = replace(design, warnings=[*design.warnings, note])
+    with contextlib.suppress(Unresolved, OutOfTime):
+        authority = Authority(spectrum, design.failures).weakest(chosen.pattern.x, analysis.schedule.final)
+        design = replace(design, authority=authority)
+    return replace(design, margin_bound=design.margin if chosen.plain else chosen.values.ceiling)
+
+
+def _plain(number: float) -> Any:
     """A whole number as an int."""
     return int(number) if float(number).is_integer() else float(number)
-
-
-def blank_design(request: Request, status: Status, arithmetic: str) -> Design:
-    modes = "all" if request.region.everything else "unstable"
-    warnings = list(request.system.warnings)
-    return Design(
-        status, request.failures, request.sensors, modes, request.system.discrete, arithmetic, warnings=warnings
-    )
-
-
-def no_design(request: Request, analysis: Analysis | None, status: Status, message: str, bound: float) -> Design:
-    design = blank_design(request, status, request.arithmetic if analysis is None else analysis.plant.arithmetic)
-    if analysis is not None:
-        design.warnings.extend([*analysis.plant.warnings, *explain.doubts(request, analysis.requirements, None)])
-    return replace(design, lower_bound=plain(max(bound, 0)), message=message, warnings=[message, *design.warnings])
-
-
-def verified_design(analysis: Analysis, cover: Cover, wiring: Wiring, B: Matrix, ceiling: float | None) -> Design:
-    request, pattern = analysis.request, wiring.pattern
-    price = request.sites.price(pattern.x)
-    proven = meets(wiring.bound, price)
-    design = blank_design(request, Status.OPTIMAL if proven else Status.FEASIBLE, analysis.plant.arithmetic)
-    design.warnings.extend([*analysis.plant.warnings, *explain.doubts(request, analysis.requirements, pattern.x)])
-    design = replace(
-        design,
-        objective=plain(price),
-        lower_bound=plain(price if proven else wiring.bound),
-        states=pattern.sites.tolist(),
-        labels=[request.labels[site] for site in pattern.sites],
-        matrix=(B.T if request.sensors else B).values,
-        inputs=pattern.count,
-        inputs_lower_bound=min(wiring.inputs_bound, pattern.count),
-        greedy=None if cover.greedy is None else plain(cover.greedy),
-        greedy_guarantee=cover.guarantee,
-        reasons=explain.reasons(request, cover.task, pattern.x, analysis.last_chance().within(2.0)),
-        multiplicity=analysis.requirements.multiplicity,
-        driver_nodes=_driver_nodes(analysis),
-        verified=True,
-    )
-    return design if request.no_margin else _with_margin(design, analysis, wiring, B, ceiling)
-
-
-def _driver_nodes(analysis: Analysis) -> int | None:
-    from robustmcp.placement.structural import driver_nodes
-
-    return None if analysis.plant.E is not None else driver_nodes(analysis.plant.A)
-
-
-def _with_margin(design: Design, analysis: Analysis, wiring: Wiring, B: Matrix, ceiling: float | None) -> Design:
-    deadline = analysis.final
-    margin, warnings = assessed_margin(analysis.spectrum, B, design.failures, deadline)
-    design.warnings.extend(warnings)
-    if margin is None or isinstance(spectrum := analysis.site_spectrum, Unresolved):
-        return design
-    if margin.value < analysis.request.min_authority * (1 - 1e-9):
-        design.warnings.append("Merging has left the margin below the minimum authority, which dedicated inputs keep.")
-    try:
-        authority = Gauge(spectrum, design.failures).weakest(wiring.pattern.x, deadline)
-    except (Unresolved, OutOfTime):
-        authority = None
-    bound = margin.value if not wiring.pattern.shared.any() else ceiling and max(ceiling, margin.value)
-    return replace(
-        design,
-        margin=margin.value,
-        margin_bound=bound,
-        authority=authority,
-        weakest_eigenvalue=margin.eigenvalue,
-        worst_failure=list(margin.lost),
-    )

@@ -7,12 +7,10 @@ from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
 from robustmcp.runtime.deadline import Deadline
+from robustmcp.runtime.schedule import or_a_moment
 
 Solution = TypeVar("Solution")
 _Found = TypeVar("_Found", covariant=True)
-
-_LAST_LOOK = 0.3
-"""Seconds for checking a solution that came with the end of time. It may be the best one, and a check is quick."""
 
 
 class Relaxation(Protocol[_Found]):
@@ -50,7 +48,7 @@ def cutting_planes(
         if solution is None:
             yield Round(None, bound, False)
             return
-        rows = list(broken_rows(solution, Deadline(_LAST_LOOK) if deadline.expired() else deadline))
+        rows = list(broken_rows(solution, or_a_moment(deadline)))
         new = relaxation.add(rows)
         yield Round(solution, bound, not rows)
         if not new:

@@ -41,12 +41,15 @@ class Mode:
         The eigenspace, if its dimension is above 1.
     doubtful
         Whether an entry was taken for zero that exact arithmetic might not.
+    plant
+        Which of several plants it belongs to.
     """
 
     weight: int
     locate: Callable[[], complex | None] = field(repr=False)
     space: Space | None = None
     doubtful: bool = False
+    plant: int = 0
 
     @cached_property
     def eigenvalue(self) -> complex | None:
@@ -94,6 +97,21 @@ class Requirements:
         modes = (*(mode for mode, _ in simple), *repeated)
         stacked = sparse.vstack(rows, format="csr") if repeated else rows[0]
         return cls(modes, stacked, np.concatenate(row_modes), tuple(blocks), tuple(block_modes))
+
+    @classmethod
+    def joined(cls, plants: list[Requirements]) -> Requirements:
+        """What several plants require of one placement."""
+        if len(plants) == 1:
+            return plants[0]
+        firsts = np.cumsum([0, *(len(each.modes) for each in plants)]).tolist()
+        return cls(
+            tuple(replace(mode, plant=number) for number, each in enumerate(plants) for mode in each.modes),
+            sparse.vstack([each.rows for each in plants], format="csr"),
+            np.concatenate([each.row_modes + first for each, first in zip(plants, firsts, strict=False)]),
+            tuple(block for each in plants for block in each.blocks),
+            tuple(first + k for each, first in zip(plants, firsts, strict=False) for k in each.block_modes),
+            all(each.settled for each in plants),
+        )
 
     @property
     def size(self) -> int:

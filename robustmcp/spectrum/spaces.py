@@ -43,6 +43,8 @@ class Eigenspace:
         W†, k × len(states), with orthonormal rows in the user's coordinates: ``W† A = λ W† E``.
     error
         For each of `states`, how far that column of `basis` may be off.
+    plant
+        Which of several plants it belongs to.
     """
 
     eigenvalue: complex
@@ -51,6 +53,7 @@ class Eigenspace:
     states: Indices
     basis: NDArray[np.inexact]
     error: NDArray[np.float64]
+    plant: int = 0
 
     @property
     def rank(self) -> int:

@@ -8,23 +8,23 @@ import flint
 import numpy as np
 from scipy import sparse
 
+from robustmcp.conditions.combined import Conditions
 from robustmcp.conditions.controllability import light_cocircuits
 from robustmcp.finite_field.field import Ints, generator_for
 from robustmcp.finite_field.krylov import Operator
 from robustmcp.model.sites import Counts
-from robustmcp.placement.task import Task
 from robustmcp.runtime.deadline import Deadline
 from robustmcp.spectrum.exact.pencil import Pencil
 from robustmcp.spectrum.plant import Plant
 
 
-def residual_greedy(task: Task, deadline: Deadline) -> Counts:
+def residual_greedy(conditions: Conditions, deadline: Deadline) -> Counts:
     """Take the site that helps the most eigenvalues that are still short of s + 1, until none is.
 
     A site helps a repeated eigenvalue if it lies in a cocircuit that is short. Ties go as in the layered greedy, to the
     site whose modes have the fewest other sites, so that the two differ only in the layers.
     """
-    problem, requirements = task.problem, task.requirements
+    problem, requirements = conditions.controllability, conditions.requirements
     weights = np.array([mode.weight for mode in requirements.modes], np.int64)
     row_weights, block_weights = weights[requirements.row_modes], weights[list(requirements.block_modes)]
     blocks = list(zip(problem.blocks, block_weights, strict=True))
@@ -39,9 +39,9 @@ def residual_greedy(task: Task, deadline: Deadline) -> Counts:
         deadline.check()
         for number in np.flatnonzero(changed):
             helps[number] = False
-            for cocircuit in light_cocircuits(problem.blocks[number], x, task.failures, deadline):
+            for cocircuit in light_cocircuits(problem.blocks[number], x, conditions.problem.failures, deadline):
                 helps[number, cocircuit] = True
-        gains = (row_weights * (problem.rows @ x <= task.failures)) @ problem.rows + block_weights @ helps
+        gains = (row_weights * (problem.rows @ x <= conditions.problem.failures)) @ problem.rows + block_weights @ helps
         site = preference[np.argmax(gains[preference])]
         if not gains[site]:
             return x

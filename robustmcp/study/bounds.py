@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from robustmcp.conditions.combined import Conditions
 from robustmcp.matroid.flats import broken_flats, deep_flats
 from robustmcp.model.status import Status
 from robustmcp.placement.pool import RowPool
-from robustmcp.placement.task import Task
 from robustmcp.runtime.deadline import Deadline, OutOfTime
 
 _PATIENCE = 10
@@ -13,12 +13,12 @@ _PATIENCE = 10
 _DEPTH = 8
 
 
-def lp_bound(task: Task, deadline: Deadline) -> float:
+def lp_bound(conditions: Conditions, deadline: Deadline) -> float:
     """The relaxation of the cover. A repeated eigenvalue has exponentially many rows, and gets those found broken."""
     from robustmcp.backends.highs import HighsSession
 
-    problem, pool = task.problem, RowPool.of(task.problem)
-    session = HighsSession(task.sites.cost, task.sites.upper, task.settings)
+    problem, pool = conditions.controllability, RowPool.of(conditions.controllability)
+    session = HighsSession(conditions.problem.sites.cost, conditions.problem.sites.upper, conditions.problem.settings)
     sent, stalled, best = 0, 0, 0.0
     while sent < len(pool.rows) and stalled < _PATIENCE:
         session.add_rows(*pool.arrays(sent))
@@ -27,6 +27,6 @@ def lp_bound(task: Task, deadline: Deadline) -> float:
             raise OutOfTime
         stalled, best = (0 if solution.bound > best + 1e-6 else stalled + 1), max(best, solution.bound)
         for block in problem.blocks:
-            if not pool.add(broken_flats(block, x, x, task.failures, deadline)):
-                pool.add(deep_flats(block, x, task.failures, _DEPTH, deadline))
+            if not pool.add(broken_flats(block, x, x, conditions.problem.failures, deadline)):
+                pool.add(deep_flats(block, x, conditions.problem.failures, _DEPTH, deadline))
     return best

@@ -15,9 +15,9 @@ from tqdm import tqdm
 
 from robustmcp.io.output import atomic_path
 from robustmcp.io.text import about
+from robustmcp.model.checks import whole
 from robustmcp.model.errors import InputError, Interrupted
 from robustmcp.model.phrases import counted, printable
-from robustmcp.pipeline.request import whole
 from robustmcp.study.cluster import run_on_cluster
 from robustmcp.study.journal import JOURNAL, REPORT, TABLE, Journal, open_journal
 from robustmcp.study.local import run_locally, usable_cores

@@ -17,8 +17,8 @@ from typing import Any
 from robustmcp.io.text import naming, read_text
 from robustmcp.model.errors import InputError
 from robustmcp.model.phrases import printable
+from robustmcp.model.problem import MAX_FAILURES
 from robustmcp.model.settings import MAX_SEED, MAX_THREADS, unknown_name
-from robustmcp.pipeline.request import MAX_FAILURES
 from robustmcp.study.catalogue import DEFAULT_METHODS, FAMILIES, KINDS, Parameter
 from robustmcp.study.plan import Group, Source, Study
 

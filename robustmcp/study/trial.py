@@ -5,30 +5,30 @@ from __future__ import annotations
 import hashlib
 import math
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
-from robustmcp.authority.floor import TOLERANCE, Floor, with_margins
-from robustmcp.authority.measure import Gauge
+from robustmcp.conditions.combined import Conditions
 from robustmcp.input_matrix.pattern import Pattern
-from robustmcp.model.errors import InputError, SolverError
-from robustmcp.model.region import Region
+from robustmcp.model.errors import InputError, NoDesign, SolverError
+from robustmcp.model.problem import Problem, Solver
 from robustmcp.model.settings import Settings
-from robustmcp.model.sites import Counts, Sites
+from robustmcp.model.sites import Counts
 from robustmcp.model.system import System
-from robustmcp.pipeline.analysis import analyse
-from robustmcp.pipeline.request import Request
-from robustmcp.placement.controllable.solve import cheapest_placement
+from robustmcp.pipeline.analysis import Analysis, analyse
+from robustmcp.pipeline.assessment import warnings_of
+from robustmcp.pipeline.conditions import conditions_of
+from robustmcp.placement.cheapest import best_placement, completed_greedily, layered_greedy
 from robustmcp.placement.structural import structural_placement
-from robustmcp.placement.task import Task
 from robustmcp.runtime.deadline import Deadline, OutOfTime
+from robustmcp.runtime.schedule import Schedule
 from robustmcp.spectrum.spaces import Unresolved
 from robustmcp.study.baselines import rank_greedy, residual_greedy
 from robustmcp.study.bounds import lp_bound
 from robustmcp.study.catalogue import BOUNDS, SOLVERS
 from robustmcp.study.families import Subject
 from robustmcp.study.plan import Facts, Outcome
-from robustmcp.verification.check import check
 
 _SAMPLED = "The supports of some modes were only sampled, so the greedy methods and bounds saw their union."
 
@@ -57,52 +57,42 @@ class Trial:
 
     def __init__(self, subject: Subject, settings: Settings, allowance: float) -> None:
         self._settings, self._allowance = settings, allowance
-        system, deadline = subject.system, Deadline(allowance)
-        sites = _sites(system.n, 0)
-        request = Request(
-            system=system,
+        level = subject.min_authority or subject.share
+        problem = Problem.of(
+            subject.system,
             sensors=subject.sensors,
-            failures=0,
-            region=Region(),
             arithmetic=subject.arithmetic,
-            candidates=None,
-            labels=system.labels,
-            sites=sites,
-            caps=sites.upper,
-            solver="auto",
             settings=settings,
-            min_authority=subject.min_authority or subject.share,
+            min_authority=level,
         )
-        self._analysis = analysis = analyse(request, deadline)
-        self._level = subject.min_authority
-        if request.min_authority:
-            if isinstance(spectrum := analysis.spectrum, Unresolved):
-                raise InputError(f"Authority needs the eigenvectors in floating point, but {spectrum}.")
-            self._spectrum = spectrum
-            self._level = self._level or subject.share * Gauge(spectrum, 0).weakest(sites.upper, deadline)
+        analysis = analyse(problem, Schedule.starting_now(allowance))
+        deadline = analysis.schedule.final
+        if level:
+            most = analysis.authority("Authority").weakest(problem.sites.upper, deadline)
+            level = subject.min_authority or subject.share * most
+        self._analysis, self._level = analysis, level
         self._checked: set[tuple[int, bytes]] = set()
         self._single: _Found | None = None
         self.facts = Facts(
-            n=system.n,
-            arithmetic=analysis.plant.arithmetic,
+            n=subject.system.n,
+            arithmetic=analysis.plants[0].arithmetic,
             multiplicity=analysis.requirements.multiplicity,
-            min_authority=float(f"{self._level:.9g}") or None,
+            min_authority=float(f"{level:.9g}") or None,
             analysis_seconds=round(deadline.elapsed(), 6),
-            warnings=[*system.warnings, *analysis.plant.warnings, *[_SAMPLED] * (not analysis.requirements.settled)],
+            warnings=warnings_of(problem, analysis.plants) + [_SAMPLED] * (not analysis.requirements.settled),
         )
 
     def run(self, failures: int, method: str) -> Outcome:
         """The method's outcome, with any placement verified."""
         try:
-            task, floor = self._task(failures, method)
-            if floor is not None and floor.gauge.weakest(task.sites.upper, Deadline(self._allowance)) < floor.level:
-                return Outcome(failures, method, "infeasible", message="No placement has this much authority.")
             if method in BOUNDS:
-                deadline = Deadline(self._settings.time_limit)
-                value = round(self._bound(method, task, deadline), 6)
+                conditions, deadline = self._conditions(failures, method), Deadline(self._settings.time_limit)
+                value = round(self._bound(method, conditions, deadline), 6)
                 return Outcome(failures, method, "bound", value, seconds=round(deadline.elapsed(), 6))
-            while not self._holds((found := self._place(method, task, floor)).x, failures, floor):
-                task, floor = self._task(failures, method)
+            while not self._holds((found := self._place(method, self._conditions(failures, method))).x, failures):
+                pass
+        except NoDesign:
+            return Outcome(failures, method, "infeasible", message="No placement has this much authority.")
         except Inapplicable as reason:
             return Outcome(failures, method, "skipped", message=str(reason))
         except OutOfTime:
@@ -113,73 +103,73 @@ class Trial:
         status = "optimal" if method in SOLVERS and found.lower_bound == count else "feasible"
         return Outcome(failures, method, status, count, found.lower_bound, states, round(found.seconds, 6))
 
-    def _task(self, failures: int, method: str) -> tuple[Task, Floor | None]:
-        """A new task each time, since a method leaves the bases of its blocks where they suit the next one."""
-        requirements, solver = self._analysis.requirements, method if method in SOLVERS else "auto"
-        task = Task(requirements, _sites(requirements.size, failures), failures, solver, self._settings)
-        if not self._level:
-            return task, None
-        floor = Floor(Gauge(self._spectrum, failures), self._level * (1 - TOLERANCE))
-        return floor.imposed_on(task), floor
+    def _case(self, failures: int, method: str = "auto") -> Analysis:
+        """The one analysis, for this number of failures and this solver, with a fresh allowance."""
+        known = self._analysis.problem
+        problem = replace(
+            known,
+            failures=failures,
+            sites=Problem.of(known.systems[0], failures).sites,
+            solver=cast(Solver, method if method in SOLVERS else "auto"),
+            min_authority=self._level,
+        )
+        return self._analysis.for_problem(problem, Schedule.starting_now(self._allowance))
 
-    def _bound(self, method: str, task: Task, deadline: Deadline) -> float:
+    def _conditions(self, failures: int, method: str) -> Conditions:
+        return conditions_of(self._case(failures, method))
+
+    def _bound(self, method: str, conditions: Conditions, deadline: Deadline) -> float:
         if method == "lp-bound":
-            return lp_bound(task, deadline)
+            return lp_bound(conditions, deadline)
         if method == "harmonic-bound":
-            greedy = task.greedy(deadline)
+            greedy = layered_greedy(conditions, deadline)
             return int(greedy.x.sum()) / greedy.guarantee
-        if self._analysis.plant.E is not None:
+        if (plant := self._analysis.plants[0]).E is not None:
             raise Inapplicable("The structural bound does not cover a system with E.")
         # What is left after s failures must still be structurally controllable.
-        return len(structural_placement(self._analysis.plant.A)[0]) + task.failures
+        return len(structural_placement(plant.A)[0]) + conditions.problem.failures
 
-    def _place(self, method: str, task: Task, floor: Floor | None) -> _Found:
+    def _place(self, method: str, conditions: Conditions) -> _Found:
+        failures = conditions.problem.failures
         if method in SOLVERS:
-            found = self._optimum(task, floor)
-            self._single = found if (method, task.failures) == ("auto", 0) else self._single
+            found = self._optimum(conditions)
+            self._single = found if (method, failures) == ("auto", 0) else self._single
             return found
         if method == "copies":
-            single = self._single = self._single or self._optimum(*self._task(0, "auto"))
-            copies = task.failures + 1
+            single = self._single = self._single or self._optimum(self._conditions(0, "auto"))
+            copies = failures + 1
             return _Found(copies * single.x, single.lower_bound and copies * single.lower_bound, single.seconds)
-        deadline, plant = Deadline(self._settings.time_limit), self._analysis.plant
+        deadline, plant = Deadline(self._settings.time_limit), self._analysis.plants[0]
         if method == "olshevsky":
-            if task.failures or floor is not None:
+            if failures or conditions.further:
                 raise Inapplicable("The rank knows nothing of failures or authority.")
             if plant.arithmetic != "exact":
                 raise Inapplicable('The rank needs arithmetic = "exact".')
             x = rank_greedy(plant, deadline)
         else:
-            x = task.greedy(deadline).x if method == "layered-greedy" else residual_greedy(task, deadline)
-            if floor is not None and floor.shortfalls(x, deadline):
-                x = floor.topped_up(task, x, deadline)
+            layered = method == "layered-greedy"
+            x = layered_greedy(conditions, deadline).x if layered else residual_greedy(conditions, deadline)
+            x = completed_greedily(conditions, x, deadline)
         return _Found(x, None, deadline.elapsed())
 
-    def _optimum(self, task: Task, floor: Floor | None) -> _Found:
+    def _optimum(self, conditions: Conditions) -> _Found:
         deadline = Deadline(self._settings.time_limit)
-        start, _ = task.start(deadline, Deadline(self._allowance))
-        placement = cheapest_placement(task.problem, start, task.solver, self._settings, deadline)
-        if floor is not None:
-            placement = with_margins(task, floor, placement, deadline)
-        assert placement.x is not None
-        return _Found(placement.x, math.ceil(placement.bound - 1e-6), deadline.elapsed())
+        best = best_placement(conditions, Schedule(self._settings.time_limit, Deadline(self._allowance), deadline))
+        return _Found(best.x, math.ceil(best.bound - 1e-6), deadline.elapsed())
 
-    def _holds(self, x: Counts, failures: int, floor: Floor | None) -> bool:
-        """Whether the independent check accepts x. If not, the analysis has been refined for another try."""
+    def _holds(self, x: Counts, failures: int) -> bool:
+        """Whether the check accepts x. If not, the analysis has been refined for another try."""
         if (failures, x.tobytes()) in self._checked:
             return True
-        deadline, pattern = Deadline(self._allowance), Pattern.dedicated(x)
-        failure, _ = check(self._analysis.plant, pattern.matrix(np.ones(x.sum())), failures, deadline)
-        if failure is not None:
-            if self._analysis.plant.arithmetic != "exact":
+        analysis, pattern = self._case(failures), Pattern.dedicated(x)
+        if (failure := analysis.check(analysis.input_matrices(pattern, np.ones(x.sum()))).failure) is not None:
+            if analysis.plants[0].arithmetic != "exact":
                 raise InputError('A floating-point placement failed verification: set arithmetic = "exact".')
-            self._analysis, self._single = replace(self._analysis, final=deadline).again(failure, pattern), None
+            self._analysis, self._single = analysis.after(failure, 0, pattern), None
             return False
-        if floor is not None and floor.gauge.weakest(x, deadline) < floor.level:
+        if self._level and analysis.authority("Authority").weakest(x, analysis.schedule.final) < self._level * (
+            1 - 1e-9
+        ):
             raise SolverError("A placement fell short of the authority that it was made for. Please report this.")
         self._checked.add((failures, x.tobytes()))
         return True
-
-
-def _sites(n: int, failures: int) -> Sites:
-    return Sites(np.ones(n), np.zeros(n, np.int64), np.full(n, failures + 1, np.int64))

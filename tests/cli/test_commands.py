@@ -91,7 +91,7 @@ def test_sites_by_label_cost_and_candidates(run, tmp_path):
         (["solve", FIVE_FILE, "-s", "-1"], "failures"),
         (["solve", FIVE_FILE, "--fast"], "--fast"),
         (["solve", FIVE_FILE, "--inputs", "some"], "inputs"),
-        (["solve", FIVE_FILE, "--min-authority", "nan"], "min_authority"),
+        (["solve", FIVE_FILE, "--min-authority", "nan"], "--min-authority must"),
         (["solve", FIVE_FILE, "--structural", "-s", "1"], "structural"),
         (["solve", FIVE_FILE, "-o", "absent/d.json"], "absent/d.json"),
         (["solve", FIVE_FILE, "-o", FIVE_FILE], "never overwritten"),

@@ -58,7 +58,7 @@ def test_one_seed_gives_one_answer():
 
 
 def test_with_no_time_a_verified_design_still_comes_back(monkeypatch):
-    monkeypatch.setattr("robustmcp.pipeline.analysis._GRACE", 60.0)
+    monkeypatch.setattr("robustmcp.runtime.schedule._GRACE", 60.0)
     graph = nx.karate_club_graph()
     design = rm.place_actuators(graph, 1, unweighted=True, time_limit=0)
     assert (design.status, design.verified) == ("feasible", True)

@@ -146,7 +146,7 @@ def test_an_invalid_placement_is_never_reported():
         trial = trial_of(np.diag([1, 2, 3]), arithmetic=arithmetic)
         needs = trial._analysis.requirements
         wrong = replace(needs, rows=needs.rows[:2], row_modes=needs.row_modes[:2])
-        trial._analysis = replace(trial._analysis, requirements=wrong)
+        trial._analysis = replace(trial._analysis, per_plant=(wrong,))
         return trial
 
     assert with_a_mode_forgotten("exact").run(0, "residual-greedy").states == [0, 1, 2]

@@ -4,26 +4,29 @@ from __future__ import annotations
 
 import numpy as np
 
-from robustmcp.authority.measure import Floats, Gauge, Grip
 from robustmcp.model.incidence import Indices
 from robustmcp.model.sites import Counts, Sites
 from robustmcp.runtime.deadline import Deadline, until_stopped
+from robustmcp.spectrum.authority import Authority, Floats, WorstLoss
 
 _PASSES = 8
+"""More passes rarely gain, and the exact search goes on from here."""
 _TRIED = 3
-_MOST_GRIPS = 1500
+"""The best-ranked sites that are measured in full for each actuator. The ranking is seldom further off."""
+_MOST_LOSSES = 1500
+"""Each worst loss of a repeated eigenvalue takes several SVDs, so this bounds the time on networks with many."""
 _WEAK_MODES = 60
 """Sites are ranked on this many of the weakest simple modes, and only the best are measured on all."""
 
 
-def polish(gauge: Gauge, x: Counts, sites: Sites, deadline: Deadline) -> Counts:
+def swapped(authority: Authority, x: Counts, sites: Sites, deadline: Deadline) -> Counts:
     """A placement at no higher price whose weakest mode is no weaker, and whose other weak modes are stronger."""
-    spaces, first = gauge.spectrum.repeated, len(gauge.table)
+    spaces, first = authority.spectrum.repeated, len(authority.table)
     member = np.zeros((len(spaces), len(x)), bool)
     for row, space in zip(member, spaces, strict=True):
         row[space.support] = True
     with until_stopped(deadline):
-        levels, allowance = gauge.levels(x, deadline), _MOST_GRIPS
+        levels, allowance = authority.levels(x, deadline), _MOST_LOSSES
         for _ in range(_PASSES):
             before = x
             for site in np.flatnonzero(x > sites.lower):
@@ -33,16 +36,16 @@ def polish(gauge: Gauge, x: Counts, sites: Sites, deadline: Deadline) -> Counts:
                 rest = x.copy()
                 rest[site] -= 1
                 watched = np.flatnonzero(member[:, site] | (levels[first:] <= 1.001 * levels.min()))
-                grips = [gauge.grip(spaces[k], rest, deadline) for k in watched]
+                losses = [authority.worst_loss(spaces[k], rest, deadline) for k in watched]
                 allowance -= len(watched)
-                top = gauge.strongest(rest)
+                top = authority.strongest(rest)
                 allowed = (rest < sites.upper) & (sites.cost <= sites.cost[site]) & (np.arange(len(x)) != site)
-                for target in _promising(gauge, top, grips, allowed, levels.min() * (1 - 1e-9)):
+                for target in _promising(authority, top, losses, allowed, levels.min() * (1 - 1e-9)):
                     trial, reached = rest.copy(), levels.copy()
                     trial[target] += 1
-                    reached[:first] = _with_one_more(top, gauge.table[:, [target]])[:, 0]
+                    reached[:first] = _with_one_more(top, authority.table[:, [target]])[:, 0]
                     for k in np.flatnonzero(member[:, site] | member[:, target]):
-                        reached[first + k] = gauge.grip(spaces[k], trial, deadline).margins[0]
+                        reached[first + k] = authority.worst_loss(spaces[k], trial, deadline).margins[0]
                         allowance -= 1
                     if _is_better(reached, levels):
                         x, levels = trial, reached
@@ -52,11 +55,11 @@ def polish(gauge: Gauge, x: Counts, sites: Sites, deadline: Deadline) -> Counts:
     return x
 
 
-def with_best_addition(gauge: Gauge, x: Counts, sites: Sites, deadline: Deadline) -> Counts:
+def with_best_addition(authority: Authority, x: Counts, sites: Sites, deadline: Deadline) -> Counts:
     """x with one more actuator, where it promises most. Some site must have room."""
-    grips = [gauge.grip(space, x, deadline) for space in gauge.spectrum.repeated]
+    losses = [authority.worst_loss(space, x, deadline) for space in authority.spectrum.repeated]
     more = x.copy()
-    more[_promising(gauge, gauge.strongest(x), grips, x < sites.upper, 0.0)[0]] += 1
+    more[_promising(authority, authority.strongest(x), losses, x < sites.upper, 0.0)[0]] += 1
     return more
 
 
@@ -65,23 +68,25 @@ def _with_one_more(top: Floats, authorities: Floats) -> Floats:
     return np.clip(authorities, top[:, -1:], top[:, -2:-1] if top.shape[1] > 1 else np.inf)
 
 
-def _promising(gauge: Gauge, top: Floats, grips: list[Grip], allowed: np.ndarray, least: float) -> Indices:
+def _promising(
+    authority: Authority, top: Floats, losses: list[WorstLoss], allowed: np.ndarray, least: float
+) -> Indices:
     """The best few sites for one more actuator, among those that could keep every mode at `least`."""
     candidates = np.flatnonzero(allowed)
-    hopes = [np.sqrt(grip.margins[0] ** 2 + grip.shares[0, candidates]) for grip in grips]
-    repeated = np.array(hopes).reshape(len(grips), len(candidates))
+    hopes = [np.sqrt(loss.margins[0] ** 2 + loss.shares[0, candidates]) for loss in losses]
+    repeated = np.array(hopes).reshape(len(losses), len(candidates))
     for modes, kept in ((np.argsort(top[:, -1], kind="stable")[:_WEAK_MODES], 200), (np.arange(len(top)), _TRIED)):
-        authorities = gauge.table[np.ix_(modes, candidates)]
+        authorities = authority.table[np.ix_(modes, candidates)]
         levels = np.vstack([_with_one_more(top[modes], authorities), repeated])
         # With failures the weakest actuator hides the others' gains, so a site's own authority settles ties.
-        scores = _strain(levels) + 1e-3 * _strain(np.maximum(authorities, top[modes, -1:]))
+        scores = _weakness(levels) + 1e-3 * _weakness(np.maximum(authorities, top[modes, -1:]))
         order = np.argsort(scores, kind="stable")
         order = order[levels.min(axis=0, initial=np.inf)[order] >= least][:kept]
         candidates, repeated = candidates[order], repeated[:, order]
     return candidates
 
 
-def _strain(levels: Floats) -> Floats:
+def _weakness(levels: Floats) -> Floats:
     """A smooth stand-in for one over the least level of each column."""
     return ((levels + 1e-30) ** -4).sum(axis=0) ** 0.25
 

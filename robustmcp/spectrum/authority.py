@@ -18,7 +18,7 @@ Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
-class Grip:
+class WorstLoss:
     """A repeated eigenvalue after its worst loss.
 
     Attributes
@@ -37,7 +37,7 @@ class Grip:
 
 
 @dataclass(frozen=True, eq=False)
-class Gauge:
+class Authority:
     """A simple mode is guaranteed the (s+1)-th largest authority among the actuators, a repeated one its margin."""
 
     spectrum: Spectrum
@@ -61,7 +61,7 @@ class Gauge:
         padded = np.hstack([held, np.zeros((len(held), self.failures + 1))])
         return -np.sort(np.partition(-padded, self.failures, axis=1)[:, : self.failures + 1], axis=1)
 
-    def grip(self, space: Eigenspace, x: Counts, deadline: Deadline) -> Grip:
+    def worst_loss(self, space: Eigenspace, x: Counts, deadline: Deadline) -> WorstLoss:
         places = np.repeat(np.arange(len(space.states)), x[space.states])
         _, lost = weakest_loss(space.basis[:, places], self.failures, deadline)
         surviving = np.delete(places, lost)
@@ -70,11 +70,11 @@ class Gauge:
         margins[margins <= np.linalg.norm(space.error[surviving])] = 0
         shares = np.zeros((space.rank, len(x)))
         shares[:, space.states] = np.abs(directions.conj().T[::-1] @ space.basis) ** 2
-        return Grip(space.states[places[lost]], margins[::-1], shares)
+        return WorstLoss(space.states[places[lost]], margins[::-1], shares)
 
     def levels(self, x: Counts, deadline: Deadline) -> Floats:
         """The guaranteed authority over each mode."""
-        margins = [self.grip(space, x, deadline).margins[0] for space in self.spectrum.repeated]
+        margins = [self.worst_loss(space, x, deadline).margins[0] for space in self.spectrum.repeated]
         return np.append(self.strongest(x)[:, -1], margins)
 
     def weakest(self, x: Counts, deadline: Deadline) -> float:

@@ -1,0 +1,103 @@
+"""`verify`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from robustmcp.api.arguments import problem_of
+from robustmcp.interop import as_columns
+from robustmcp.model.checks import whole
+from robustmcp.model.errors import InputError
+from robustmcp.model.matrix import Matrix, as_matrix
+from robustmcp.model.precision import EXACT
+from robustmcp.model.problem import Arithmetic, Dynamics, Measure, Modes, Problem
+from robustmcp.model.results import Design, Verdict
+from robustmcp.pipeline.analysis import combined
+from robustmcp.pipeline.verdict import verdict_on
+from robustmcp.runtime.blas import blas_threads_for
+from robustmcp.runtime.build import slow_build_notes
+
+
+def verify(
+    A: Any,
+    B: Any = None,
+    failures: int = 0,
+    *,
+    arithmetic: Arithmetic = "auto",
+    tolerance: float | None = None,
+    measure: Measure | None = None,
+    max_effort: float | None = None,
+    horizon: float | None = None,
+    weights: Any = None,
+    no_margin: bool = False,
+    candidates: Any = None,
+    modes: Modes = "all",
+    band: tuple[float, float] | None = None,
+    max_damping: float | None = None,
+    discrete: bool = False,
+    sample_time: float | None = None,
+    E: Any = None,
+    sensors: bool = False,
+    dynamics: Dynamics = "adjacency",
+    unweighted: bool = False,
+    undirected: bool = False,
+    transpose: bool = False,
+    time_limit: float | None = None,
+) -> Verdict:
+    """Whether (A, B) stays controllable after any `failures` columns of B are lost.
+
+    B may be a `Design`, or None for the model's own. With `sensors` it is C, and its rows are lost. With `candidates`,
+    B holds the gains on those, a row for each. A `measure` rates B, which fails if it is above `max_effort`. The other
+    parameters are those of `place_actuators`.
+
+    Returns
+    -------
+    Verdict
+        True if B passes. If not, it names the lost inputs and the mode.
+
+    Raises
+    ------
+    SolverError
+        If the time limit comes before the verdict.
+
+    Examples
+    --------
+    >>> verify([[1, 0], [0, 2]], [[1, 0], [1, 1]], failures=1).failing_inputs
+    [0]
+    """
+    arguments = dict(locals())
+    del arguments["B"]
+    if isinstance(B, Design):
+        if B.matrix is None:
+            raise InputError(f"This design is {B.status}, and has no matrix to verify.")
+        arguments["sensors"] = B.sensors
+        if B.own_candidates or (candidates is not None and B.gains is not None):
+            arguments["candidates"] = "own" if candidates is None else candidates
+            B = B.gains
+        else:
+            B = Matrix(B.matrix, stated=EXACT if B.gains is None else None)
+    # More failures than inputs are a question with an answer, so there is no limit on them here.
+    arguments["failures"] = 0
+    problem = problem_of(**arguments)
+    problem = replace(problem, failures=whole("failures", failures, 0))
+    with blas_threads_for(problem.systems[0].n, problem.settings.threads):
+        result = verdict_on(problem, _matrices(problem, B))
+    return replace(result, warnings=result.warnings + slow_build_notes(result.seconds))
+
+
+def _matrices(problem: Problem, B: Any) -> tuple[Matrix, ...]:
+    """Each plant's B, with a row for each state."""
+    name, systems = "C" if problem.sensors else "B", problem.systems
+    if problem.candidates is not None:
+        if B is None:
+            return problem.candidates
+        if (gains := as_matrix(B, "B")).shape[0] != len(problem.sites):
+            raise InputError(f"B has {gains.shape[0]} rows, but there are {len(problem.sites)} candidates.")
+        return tuple(combined(each, gains) for each in problem.candidates)
+    if B is not None:
+        return (as_columns(B, name, systems[0], problem.sensors)[0],) * len(systems)
+    if any(getattr(system, name) is None for system in systems):
+        lack = "The plants have no matching" if len(systems) > 1 else "The system has no"
+        raise InputError(f"{lack} {name} of {'their' if len(systems) > 1 else 'its'} own: give one.")
+    return tuple(as_columns(getattr(system, name), name, system, problem.sensors)[0] for system in systems)

@@ -1,0 +1,75 @@
+"""`frontier`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from robustmcp.api.arguments import FilePath, problem_of
+from robustmcp.model.checks import whole
+from robustmcp.model.problem import Arithmetic, Dynamics, Measure, Modes, Progress, Solver
+from robustmcp.model.results import Frontier
+from robustmcp.model.settings import Settings
+from robustmcp.runtime.blas import blas_threads_for
+from robustmcp.runtime.build import slow_build_notes
+
+
+def frontier(
+    A: Any,
+    failures: int = 0,
+    *,
+    max_actuators: int | None = None,
+    solver: Solver = "auto",
+    arithmetic: Arithmetic = "auto",
+    tolerance: float | None = None,
+    measure: Measure | None = None,
+    horizon: float | None = None,
+    weights: Any = None,
+    forbid: Any = None,
+    only: Any = None,
+    require: Any = None,
+    max_copies: int | None = None,
+    candidates: Any = None,
+    modes: Modes = "all",
+    band: tuple[float, float] | None = None,
+    max_damping: float | None = None,
+    discrete: bool = False,
+    sample_time: float | None = None,
+    E: Any = None,
+    sensors: bool = False,
+    dynamics: Dynamics = "adjacency",
+    unweighted: bool = False,
+    undirected: bool = False,
+    transpose: bool = False,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    seed: int | None = None,
+    config: FilePath | Settings | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Frontier:
+    """For each number of dedicated actuators, the most authority that the weakest mode keeps after any failures.
+
+    With a `measure` it is the least effort instead. The points run from the fewest actuators to `max_actuators`, or to
+    where more buy nothing. The other parameters are those of `place_actuators`.
+
+    Returns
+    -------
+    Frontier
+        The points, each verified, and each ``optimal`` if it is proven.
+
+    Examples
+    --------
+    >>> [(point.actuators, round(point.authority, 3)) for point in frontier([[1, 0], [1, 2]])]
+    [(1, 0.707)]
+    """
+    arguments = dict(locals())
+    del arguments["max_actuators"]
+    problem = problem_of(**arguments)
+    most = math.inf if max_actuators is None else whole("max_actuators", max_actuators, 1)
+    from robustmcp.pipeline.tradeoff import trace_frontier
+
+    with blas_threads_for(problem.systems[0].n, problem.settings.threads):
+        result = trace_frontier(problem, most)
+    return replace(result, warnings=result.warnings + slow_build_notes(result.seconds))

@@ -1,0 +1,86 @@
+"""All the conditions of one problem, as one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from robustmcp.conditions.condition import Condition
+from robustmcp.conditions.controllability import Controllability, light_cocircuits
+from robustmcp.model.incidence import Indices, incidence_of, members
+from robustmcp.model.phrases import capitalized, counted, listed
+from robustmcp.model.problem import Problem
+from robustmcp.model.rows import ModeRow, Row, WeightedRow
+from robustmcp.model.sites import Counts
+from robustmcp.runtime.deadline import Deadline
+from robustmcp.spectrum.modes import Mode, Requirements
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """Controllability and the `further` conditions, which `plus` adds.
+
+    Each `ModeRow` of a further condition has the form of a simple mode's row, so it joins the `requirements`.
+    """
+
+    problem: Problem
+    requirements: Requirements
+    further: tuple[Condition, ...] = ()
+    further_rows: tuple[Row, ...] = ()
+
+    def plus(self, condition: Condition) -> Conditions:
+        rows = list(condition.first_rows())
+        named = [row for row in rows if isinstance(row, ModeRow)]
+        modes = [Mode(2 if r.eigenvalue.imag else 1, partial(complex, r.eigenvalue), plant=r.plant) for r in named]
+        supports = incidence_of([row.sites for row in named], len(self.problem.sites))
+        return replace(
+            self,
+            requirements=self.requirements.with_rows(modes, supports),
+            further=(*self.further, condition),
+            further_rows=(*self.further_rows, *(row for row in rows if not isinstance(row, ModeRow))),
+        )
+
+    @cached_property
+    def controllability(self) -> Controllability:
+        blocks = tuple(block.copy() for block in self.requirements.blocks)
+        return Controllability(self.requirements.rows, blocks, self.problem.failures, self.problem.sites)
+
+    def first_rows(self) -> Iterator[Row]:
+        yield from self.controllability.first_rows()
+        yield from self.further_rows
+
+    def broken_rows(self, x: Counts, deadline: Deadline) -> Iterator[Row | WeightedRow]:
+        """The further conditions cost more to ask, so they see only placements that are controllable."""
+        rows = self.controllability.broken_rows(x, deadline)
+        if (first := next(rows, None)) is not None:
+            yield first
+            yield from rows
+            return
+        for condition in self.further:
+            yield from condition.broken_rows(x, deadline)
+
+    def accepts(self, x: Counts, deadline: Deadline) -> bool:
+        return next(self.broken_rows(x, deadline), None) is None
+
+    def obstacle(self, deadline: Deadline) -> str | None:
+        """Why controllability alone cannot be had within the sites' upper limits; None if it can."""
+        requirements, upper, failures = self.requirements, self.problem.sites.upper, self.problem.failures
+        for row in np.flatnonzero(requirements.rows @ upper <= failures):
+            return self._out_of_reach(requirements.modes[requirements.row_modes[row]], members(requirements.rows, row))
+        for block, number in zip(self.controllability.blocks, requirements.block_modes, strict=True):
+            for cocircuit in light_cocircuits(block, upper, failures, deadline):
+                return self._out_of_reach(requirements.modes[number], np.sort(cocircuit))
+        return None
+
+    def _out_of_reach(self, mode: Mode, sites: Indices) -> str:
+        problem = self.problem
+        name = capitalized(problem.mode_name(mode.eigenvalue, mode.plant))
+        if not len(sites):
+            return f"{name} cannot be reached by the candidates."
+        room = int(problem.sites.upper[sites].sum())
+        limits = f"at most {room} may be placed there" if room else "none may be placed there"
+        labels = listed(problem.labels[site] for site in sites)
+        return f"{name} needs {counted(problem.failures + 1, problem.noun)} among {labels}, but {limits}."

@@ -1,0 +1,127 @@
+"""A design problem, as every stage sees it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robustmcp.model.matrix import Matrix
+from robustmcp.model.phrases import mode_name
+from robustmcp.model.region import Region
+from robustmcp.model.settings import Settings
+from robustmcp.model.sites import Counts, Sites
+from robustmcp.model.system import System
+
+Arithmetic = Literal["auto", "exact", "float"]
+Dynamics = Literal["adjacency", "laplacian", "normalized"]
+Inputs = Literal["dedicated", "fewest"] | int
+Measure = Literal["energy", "worst-energy", "volume", "lqr"]
+Modes = Literal["all", "unstable"]
+Solver = Literal["auto", "highs", "cpsat", "greedy"]
+
+MAX_FAILURES = 1000
+UNLIMITED = 2**31
+"""The cap of a site on which the caller has put none."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The stage that a solve is in, with the best objective and the lower bound so far, where it has them."""
+
+    stage: str
+    incumbent: float | None = None
+    bound: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class EffortGoal:
+    """How effort is measured, and what is asked of it: the least within a `budget`, or at most `max_effort`.
+
+    With neither, a design is only rated. `horizon` is None if it is infinite, and `weights` is the Q of ``lqr``.
+    """
+
+    measure: Measure
+    horizon: float | None = None
+    weights: NDArray[np.float64] | None = None
+    budget: float | None = None
+    max_effort: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """One design problem. The public functions check it once, and no stage checks it again.
+
+    Attributes
+    ----------
+    systems
+        The plants that one design must serve, with the same states in the same order.
+    sites, labels
+        Where actuators may go. The upper limits are what controllability can use: s + 1, or the cap if that is less.
+    caps
+        The most actuators that the caller allows at each site.
+    candidates
+        For each plant, the states × sites matrix of what an actuator at each site pushes. None if sites are states.
+    own_candidates
+        Whether those are each plant's own inputs.
+    nonnegative, gain_budget
+        Limits on the values of B: none below 0, and their sizes times their sites' costs add up to at most this.
+    """
+
+    systems: tuple[System, ...]
+    sites: Sites
+    labels: tuple[str, ...]
+    caps: Counts
+    failures: int = 0
+    sensors: bool = False
+    region: Region = field(default_factory=Region)
+    candidates: tuple[Matrix, ...] | None = None
+    own_candidates: bool = False
+    min_authority: float = 0.0
+    tolerance: float | None = None
+    effort: EffortGoal | None = None
+    inputs: Inputs = "dedicated"
+    nonnegative: bool = False
+    gain_budget: float | None = None
+    arithmetic: Arithmetic = "auto"
+    solver: Solver = "auto"
+    settings: Settings = field(default_factory=Settings)
+    no_margin: bool = False
+    progress: Callable[[Progress], None] | None = None
+
+    @classmethod
+    def of(cls, system: System, failures: int = 0, **fields: Any) -> Problem:
+        """The problem in which each state may have any number of actuators, at a cost of 1 each."""
+        n = system.n
+        sites = Sites(np.ones(n), np.zeros(n, np.int64), np.full(n, failures + 1, np.int64))
+        return cls((system,), sites, system.labels, np.full(n, UNLIMITED), failures, **fields)
+
+    @property
+    def noun(self) -> str:
+        return "sensor" if self.sensors else "actuator"
+
+    @property
+    def backend(self) -> str:
+        """The solver for the models that the cover engine does not take."""
+        if self.solver in ("highs", "cpsat"):
+            return self.solver
+        return "cpsat" if self.sites.whole_costs else "highs"
+
+    @property
+    def titles(self) -> list[str]:
+        """The names of several plants; none for one."""
+        titles = [system.title or f"plant {number}" for number, system in enumerate(self.systems, 1)]
+        return titles if len(titles) > 1 else []
+
+    def mode_name(self, eigenvalue: complex | None, plant: int = 0) -> str:
+        return mode_name(eigenvalue, self.titles[plant] if len(self.systems) > 1 else None)
+
+    def candidates_of(self, plant: int) -> Matrix | None:
+        return None if self.candidates is None else self.candidates[plant]
+
+    def tell(self, stage: str, incumbent: float | None = None, bound: float | None = None) -> None:
+        if self.progress is not None:
+            self.progress(Progress(stage, incumbent, bound))

@@ -1,0 +1,49 @@
+"""What a design and a verdict both say of a B."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Assessment:
+    """What was asked beyond controllability, and how well B does after its worst failures.
+
+    Attributes
+    ----------
+    radius, radius_certified
+        The norm of the least change in A that defeats B, and whether no smaller one was ruled out only by search
+        (False) or by proof (True). None if no change does, or if it was not computed.
+    fragile, fragile_modes, suggested_tolerance
+        Whether a matrix within the input's precision defeats B, at which eigenvalues, and a `tolerance` that cures it.
+        `fragile` is None if it was not decided.
+    steerable
+        Whether the Gramian stays regular in double precision after every loss. None if it was not computed.
+    effort
+        The value of `measure`. None if none was asked for, or if it is lost in round-off.
+    plants, binding_plant
+        The names of several plants, and the index of the one that asks the most. Empty and None for one plant.
+    index
+        0 without E or with an invertible one, and otherwise the index of the pencil.
+    tolerance, measure, horizon, weights, max_effort, band, max_damping, sample_time
+        The options, as they were given.
+    """
+
+    radius: float | None = None
+    radius_certified: bool = False
+    fragile: bool | None = None
+    fragile_modes: list[complex] = field(default_factory=list)
+    suggested_tolerance: float | None = None
+    steerable: bool | None = None
+    effort: float | None = None
+    plants: list[str] = field(default_factory=list)
+    binding_plant: int | None = None
+    index: int = 0
+    tolerance: float | None = None
+    measure: str | None = None
+    horizon: float | None = None
+    weights: list[list[float]] | None = field(default=None, repr=False)
+    max_effort: float | None = None
+    band: tuple[float, float] | None = None
+    max_damping: float | None = None
+    sample_time: float | None = None

@@ -1,0 +1,71 @@
+"""The lines that the reports share. Inputs are counted from 1 here, and states go by their labels."""
+
+from __future__ import annotations
+
+from robustmcp.model.phrases import counted, mode_name, printable
+from robustmcp.model.region import format_eigenvalue
+from robustmcp.model.results.assessment import Assessment
+
+
+def line(title: str, text: str) -> str:
+    return f"{title + ':' if title else '':<11}{text}"
+
+
+def with_warnings(lines: list[str], warnings: list[str]) -> str:
+    return "\n".join(lines + [line("Warning", warning) for warning in warnings])
+
+
+def guarantee(result: Assessment, sensors: bool, modes: str, failures: int) -> str:
+    """What holds, as in "controllable after the loss of any 1 input"."""
+    if modes == "all":
+        text = "observable" if sensors else "controllable"
+    else:
+        text = "detectable" if sensors else "stabilizable"
+    if result.band is not None or result.max_damping is not None:
+        text += " in the chosen modes"
+    if failures:
+        text += f" after the loss of any {counted(failures, 'output' if sensors else 'input')}"
+    if result.plants:
+        text += f", for each of {len(result.plants)} plants"
+    if result.tolerance is not None:
+        shown = "" if result.radius_certified or result.radius is None else " as far as a local search shows"
+        text += f", for every A within {result.tolerance:g}{shown}"
+    return text
+
+
+def fragility(result: Assessment) -> str:
+    """The end of a first line, if a matrix within the input's precision defeats the design."""
+    if not result.fragile:
+        return ""
+    modes = [format_eigenvalue(mode, 4) for mode in result.fragile_modes]
+    where = f" at the mode{'s' * (len(modes) > 1)} {', '.join(modes[:3])}{', ...' * (len(modes) > 3)}" if modes else ""
+    cure = "" if result.suggested_tolerance is None else f": use `tolerance={result.suggested_tolerance:g}`"
+    return f", but fragile{where}{cure}"
+
+
+def quality(result: Assessment) -> list[str]:
+    lines = []
+    if result.radius is not None:
+        shown = "certified" if result.radius_certified else "the least found"
+        lines.append(line("Radius", f"{result.radius:.3g} ({shown}): a change in A of this norm defeats it"))
+    if result.binding_plant is not None:
+        lines.append(line("Plants", f"{len(result.plants)}; {printable(result.plants[result.binding_plant])} binds"))
+    return lines
+
+
+def effort_text(result: Assessment) -> str:
+    value = "lost in round-off" if result.effort is None else f"{result.effort:.6g}"
+    return f"{value} ({result.measure}{'' if result.horizon is None else f' over a horizon of {result.horizon:g}'})"
+
+
+def channels(numbers: list[int], sensors: bool) -> str:
+    listing = ", ".join(str(number + 1) for number in numbers)
+    return f"{'output' if sensors else 'input'}{'s' * (len(numbers) > 1)} {listing}"
+
+
+def weak_point(eigenvalue: complex | None, plant: str | None, lost: list[int], sensors: bool) -> str:
+    return f", set by {mode_name(eigenvalue, plant)}" + (f" without {channels(lost, sensors)}" if lost else "")
+
+
+def title_of(result: Assessment, plant: int | None) -> str | None:
+    return result.plants[plant] if result.plants and plant is not None else None

@@ -1,0 +1,89 @@
+"""The verdict on a given B, and its report."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from robustmcp.model.phrases import mode_name
+from robustmcp.model.results.assessment import Assessment
+from robustmcp.model.results.lines import (
+    channels,
+    effort_text,
+    fragility,
+    guarantee,
+    line,
+    quality,
+    title_of,
+    weak_point,
+    with_warnings,
+)
+from robustmcp.model.results.record import record_of
+
+
+@dataclass(frozen=True)
+class Verdict(Assessment):
+    """Whether a system stays controllable, or observable, after any `failures` inputs are lost. True if it does.
+
+    It also has the attributes of `Assessment`. With several plants, `binding_plant` is the one that fails, if one does.
+
+    Attributes
+    ----------
+    failing_inputs, eigenvalue
+        If it does not: inputs whose loss leaves this eigenvalue uncontrollable. There are none if it is so with all.
+    margin
+        0 if the check failed; None if not computed.
+    weakest_eigenvalue, worst_failure
+        The mode and the lost inputs that set the margin.
+    method
+        The argument that decided: ``enumeration``, ``modal``, ``certificate`` or ``float``; or ``radius`` or
+        ``effort`` if it is controllable but misses `tolerance` or `max_effort`.
+    weakest_plant
+        Which of several plants has the `weakest_eigenvalue`.
+    """
+
+    ok: bool
+    failures: int
+    sensors: bool
+    modes: str
+    arithmetic: str
+    method: str
+    failing_inputs: list[int] = field(default_factory=list)
+    eigenvalue: complex | None = None
+    margin: float | None = None
+    weakest_eigenvalue: complex | None = None
+    worst_failure: list[int] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    seconds: float = 0.0
+    weakest_plant: int | None = None
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def to_dict(self) -> dict[str, Any]:
+        """The record that ``--json`` prints."""
+        return record_of(self)
+
+    def __str__(self) -> str:
+        arithmetic = f"({self.arithmetic} arithmetic)"
+        if not self.ok:
+            return with_warnings([f"failed: {self._cause()} {arithmetic}"], self.warnings)
+        lines = [f"ok: {guarantee(self, self.sensors, self.modes, self.failures)} {arithmetic}{fragility(self)}"]
+        if self.measure is not None:
+            lines.append(line("Effort", effort_text(self)))
+        if self.margin is not None:
+            plant = title_of(self, self.weakest_plant)
+            cause = weak_point(self.weakest_eigenvalue, plant, self.worst_failure, self.sensors)
+            lines.append(line("Margin", f"{self.margin:.3g}{cause}"))
+        return with_warnings(lines + quality(self), self.warnings)
+
+    def _cause(self) -> str:
+        every = f"with every {'output' if self.sensors else 'input'}"
+        lost = f"without {channels(self.failing_inputs, self.sensors)}" if self.failing_inputs else every
+        mode = mode_name(self.eigenvalue, title_of(self, self.binding_plant))
+        fate = "unobservable" if self.sensors else "uncontrollable"
+        if self.method == "effort":
+            return f"{lost}, the effort is {effort_text(self)}, above {self.max_effort:g}"
+        if self.method == "radius":
+            return f"{lost}, a change in A of norm {self.radius:.3g}, within {self.tolerance:g}, makes {mode} {fate}"
+        return f"{lost}, {mode} is {fate}"

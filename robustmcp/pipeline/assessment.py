@@ -1,0 +1,77 @@
+"""How well a B that has passed the check does on its plants: margin, radius and effort."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from robustmcp.model.matrix import Matrix
+from robustmcp.model.problem import Problem
+from robustmcp.model.results import Design, Verdict
+from robustmcp.runtime.deadline import Deadline
+from robustmcp.spectrum.margin import Margin, assessed_margin
+from robustmcp.spectrum.plant import Plant
+from robustmcp.spectrum.spaces import Spectrum, Unresolved
+
+Result = TypeVar("Result", Design, Verdict)
+
+
+def options_of(problem: Problem) -> dict[str, Any]:
+    """The fields in which a result records what was asked."""
+    region, goal = problem.region, problem.effort
+    fields: dict[str, Any] = {"plants": problem.titles, "tolerance": problem.tolerance}
+    fields |= {"band": region.band, "max_damping": region.max_damping, "sample_time": problem.systems[0].sample_time}
+    if goal is not None:
+        fields |= {"measure": goal.measure, "horizon": goal.horizon, "max_effort": goal.max_effort}
+        fields["weights"] = None if goal.weights is None else goal.weights.tolist()
+    return fields
+
+
+def arithmetic_of(plants: Sequence[Plant]) -> str:
+    return "float" if any(plant.arithmetic == "float" for plant in plants) else "exact"
+
+
+def warnings_of(problem: Problem, plants: Sequence[Plant] = ()) -> list[str]:
+    """What had to be assumed of each plant. What holds for them all is said once."""
+    own = [[*system.warnings, *(plants[k].warnings if plants else ())] for k, system in enumerate(problem.systems)]
+    shared = [warning for warning in own[0] if all(warning in each for each in own)]
+    named = zip(problem.titles, own, strict=False)
+    return shared + [f"{title}: {warning}" for title, each in named for warning in each if warning not in shared]
+
+
+def with_margin(
+    result: Result, spectra: Sequence[Spectrum | Unresolved], matrices: Sequence[Matrix], deadline: Deadline
+) -> Result:
+    """The margin of the worst plant, unless that of some plant is unknown."""
+    losses = min(result.failures, matrices[0].shape[1])
+    found: list[tuple[Margin | None, list[str]]] = [
+        assessed_margin(spectrum, B, losses, deadline) for spectrum, B in zip(spectra, matrices, strict=True)
+    ]
+    for margin, warnings in found:
+        if margin is None and warnings:
+            return replace(result, warnings=[*result.warnings, *warnings])
+    margins = [(margin.value, number, margin, notes) for number, (margin, notes) in enumerate(found) if margin]
+    if not margins:
+        return result
+    value, number, margin, notes = min(margins, key=lambda each: each[:2])
+    return replace(
+        result,
+        margin=value,
+        weakest_eigenvalue=margin.eigenvalue,
+        worst_failure=list(margin.lost),
+        weakest_plant=number if result.plants else None,
+        warnings=[*result.warnings, *notes],
+    )
+
+
+def assessed(
+    result: Result, problem: Problem, plants: Sequence[Plant], matrices: Sequence[Matrix], deadline: Deadline
+) -> Result:
+    return result
+
+
+def unmet_option(
+    problem: Problem, plants: Sequence[Plant], matrices: Sequence[Matrix], deadline: Deadline
+) -> str | None:
+    return None

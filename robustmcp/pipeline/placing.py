@@ -1,0 +1,46 @@
+"""The placement stage: the least price, or the least effort."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from robustmcp.conditions.combined import Conditions
+from robustmcp.model.incidence import incidence_of
+from robustmcp.pipeline.analysis import Analysis
+from robustmcp.placement.cheapest import BestPlacement, best_placement
+from robustmcp.placement.strongest import strongest_placement
+from robustmcp.spectrum.authority import Authority
+from robustmcp.spectrum.spaces import Unresolved
+
+
+def place(analysis: Analysis, conditions: Conditions) -> BestPlacement:
+    """Without a measure of effort, the choice among the cheapest placements goes by authority."""
+    problem, schedule = analysis.problem, analysis.schedule
+    if problem.effort is not None and (problem.effort.budget is not None or problem.effort.max_effort is not None):
+        from robustmcp.pipeline.effort import placement_for_effort
+
+        return placement_for_effort(analysis, conditions)
+    best = best_placement(conditions, schedule)
+    if problem.no_margin or problem.solver == "greedy" or not best.x.any() or schedule.search.interrupted:
+        return best
+    problem.tell("authority", problem.sites.price(best.x), best.bound)
+    if isinstance(spectrum := analysis.site_spectrum, Unresolved) or not spectrum.spaces:
+        return best
+    authority = Authority(spectrum, problem.failures)
+    return replace(best, x=strongest_placement(conditions, authority, best.x, schedule.for_authority()))
+
+
+def write_cover_model(placement: BestPlacement, path: str) -> None:
+    """The multi-cover with every plain row and limit that the bound rests on."""
+    from robustmcp.backends import write_model
+    from robustmcp.cover import CoverProblem
+    from robustmcp.formulations.multicover import multicover_model
+
+    assert placement.proof is not None
+    rows, sites = placement.proof
+    rows = [(np.array([site]), sites.lower[site]) for site in np.flatnonzero(sites.lower)] + rows
+    demand = np.array([count for _, count in rows], np.int64)
+    problem = CoverProblem(incidence_of([row for row, _ in rows], len(sites)), demand, sites.cost, sites.upper)
+    write_model(multicover_model(problem), path)

@@ -1,0 +1,77 @@
+"""The check of a given B, as `verify` offers it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from robustmcp.model.errors import SolverError
+from robustmcp.model.matrix import Matrix
+from robustmcp.model.problem import Problem
+from robustmcp.model.results import Verdict
+from robustmcp.pipeline.analysis import plants_of
+from robustmcp.pipeline.assessment import arithmetic_of, assessed, options_of, warnings_of, with_margin
+from robustmcp.pipeline.chosen_modes import no_mode_chosen
+from robustmcp.runtime.deadline import Deadline, OutOfTime
+from robustmcp.runtime.schedule import Schedule
+from robustmcp.spectrum.margin import margin_of
+from robustmcp.spectrum.spaces import Spectrum, Unresolved
+from robustmcp.verification.check import FLOAT_ONLY
+from robustmcp.verification.plants import check_each
+
+_ROUND_OFF = 'The coupling is zero or within round-off. `arithmetic="exact"` takes the digits at face value.'
+
+
+def verdict_on(problem: Problem, matrices: tuple[Matrix, ...]) -> Verdict:
+    """Each plant's B has a row for each state, for sensors too."""
+    deadline = Schedule.starting_now(problem.settings.time_limit).final
+    try:
+        return replace(_verdict(problem, matrices, deadline), seconds=deadline.elapsed())
+    except OutOfTime:
+        raise SolverError(
+            f"The check was not decided in {problem.settings.time_limit:g} s: raise `time_limit`."
+        ) from None
+
+
+def _verdict(problem: Problem, matrices: tuple[Matrix, ...], deadline: Deadline) -> Verdict:
+    plants = plants_of(problem, matrices, deadline)
+    checked = check_each(plants, matrices, min(problem.failures, matrices[0].shape[1]), deadline)
+    failure, warnings = checked.failure, warnings_of(problem, plants)
+    if checked.method == "float":
+        warnings.append(FLOAT_ONLY if failure is None else _ROUND_OFF)
+    modes = "unstable" if problem.region.unstable else "all"
+    verdict = Verdict(
+        failure is None,
+        problem.failures,
+        problem.sensors,
+        modes,
+        arithmetic_of(plants),
+        checked.method,
+        warnings=warnings,
+        **options_of(problem),
+    )
+    if failure is not None:
+        eigenvalue = failure.eigenvalue
+        if eigenvalue is None:
+            spectrum = plants[checked.plant].measured(deadline)
+            eigenvalue = _least_coupled(spectrum, matrices[checked.plant], failure.inputs, deadline)
+        verdict = replace(verdict, failing_inputs=list(failure.inputs), eigenvalue=eigenvalue, margin=0.0, radius=0.0)
+        return replace(verdict, fragile=False, binding_plant=checked.plant if verdict.plants else None)
+    if not problem.no_margin or problem.region.chosen:
+        share = deadline.within(deadline.remaining() / 2)
+        spectra = [plant.measured(share) for plant in plants]
+        if problem.region.chosen and all(isinstance(each, Spectrum) and not each.spaces for each in spectra):
+            raise no_mode_chosen(problem, plants, deadline)
+        verdict = verdict if problem.no_margin else with_margin(verdict, spectra, matrices, deadline)
+    verdict = assessed(verdict, problem, plants, matrices, deadline)
+    return verdict if verdict.binding_plant is not None else replace(verdict, binding_plant=verdict.weakest_plant)
+
+
+def _least_coupled(
+    spectrum: Spectrum | Unresolved, B: Matrix, lost: tuple[int, ...], deadline: Deadline
+) -> complex | None:
+    """The uncontrollable eigenvalue as floating point sees it, where exact arithmetic knows only that there is one."""
+    if isinstance(spectrum, Unresolved) or deadline.expired():
+        return None
+    surviving = Matrix(B.values[:, [column for column in range(B.shape[1]) if column not in lost]])
+    margin = margin_of(spectrum, surviving, 0, Deadline())
+    return None if margin is None else margin.eigenvalue

@@ -1,0 +1,79 @@
+"""How one call's time limit is shared among its stages."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from robustmcp.runtime.deadline import Deadline
+
+_OVERRUN, _GRACE = 1.05, 0.6
+"""A first design is worth a little more than the limit: this factor, and these seconds."""
+_LONGEST_REFINEMENT = 60.0
+"""Seconds for work that cannot change the objective, so that a call without a limit still ends."""
+
+MOMENT = 0.3
+"""Seconds for a quick step without which the work before it would be lost, even if time is up."""
+
+
+def or_a_moment(deadline: Deadline) -> Deadline:
+    return Deadline(MOMENT) if deadline.expired() else deadline
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The deadlines of one call.
+
+    Attributes
+    ----------
+    final
+        For everything, verification included.
+    search
+        For improving the design. It leaves the time to verify it.
+    """
+
+    limit: float
+    final: Deadline
+    search: Deadline
+
+    @classmethod
+    def starting_now(cls, limit: float) -> Schedule:
+        final = Deadline(_OVERRUN * limit + _GRACE)
+        return cls(limit, final, final)
+
+    def reserving(self, seconds: float, many_losses: bool) -> Schedule:
+        """Keep `seconds` for the check, and a tenth more if it has many losses to try. The search keeps a fifth."""
+        left = self.limit - self.final.elapsed()
+        seconds += min(left / 10, _LONGEST_REFINEMENT) if many_losses else 0
+        return replace(self, search=self.final.within(max(left - seconds, left / 5, 0.0)))
+
+    def narrowed(self, share: float) -> Schedule:
+        """The schedule of a search that must leave the rest to later ones."""
+        return replace(self, search=self.search.within(share * self.search.remaining()))
+
+    def for_eigenvectors(self, needed: bool) -> Deadline:
+        """Eigenvectors that only rate a design may not crowd out the search for it."""
+        return self.final if needed else self.final.within(self.search.remaining() / 3)
+
+    def for_greedy(self) -> Deadline:
+        return self.final.within(max(self.search.remaining(), self.final.remaining() / 2))
+
+    def for_placement(self, merging: bool) -> Deadline:
+        return self.narrowed(0.8).search if merging else self.search
+
+    def for_authority(self) -> Deadline:
+        return self.search.within(min(self.limit / 10, _LONGEST_REFINEMENT))
+
+    def for_merge(self) -> Deadline:
+        """A first merge is quick, and is part of any design. A quarter is left for the values."""
+        return self.final.within(max(0.75 * self.search.remaining(), min(MOMENT, self.final.remaining() / 2)))
+
+    def for_values(self) -> Deadline:
+        return self.search.within(min(self.limit / 4, _LONGEST_REFINEMENT))
+
+    def for_check(self) -> Deadline:
+        """The final deadline, which outlives a first Ctrl-C so that the best design can still be verified."""
+        return self.final.renewed()
+
+    def for_reasons(self) -> Deadline:
+        """Naming an exact mode means factoring over the rationals, which the report is not worth waiting for."""
+        return self.for_check().within(2.0)
