@@ -35,6 +35,7 @@ def register(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from robustmcp.api import verify
+    from robustmcp.model.precision import EXACT
 
     files, path = _plants_and_matrix(args)
     systems, saved, warnings = read(args, files), _saved_record(path), list[str]()
@@ -54,6 +55,8 @@ def run(args: argparse.Namespace) -> int:
         from robustmcp.io import read_matrix
 
         matrix = read_matrix(path, name=name, labels=systems[0].labels, encoding=args.encoding, warnings=warnings)
+        if saved and saved.get("gains") is None:  # the values were chosen, and not measured
+            matrix = matrix.with_precision(EXACT)
     elif getattr(systems[0], name) is None:
         raise InputError(
             f"{files[0]} holds no {name} that fits{' every' * (len(files) > 1)} A: give it as a further file."

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from robustmcp.model.matrix import Matrix
 from robustmcp.model.problem import Problem
 from robustmcp.model.results import Design, Verdict
+from robustmcp.pipeline.robustness import is_tolerant, with_robustness
 from robustmcp.runtime.deadline import Deadline
 from robustmcp.spectrum.margin import Margin, assessed_margin
 from robustmcp.spectrum.plant import Plant
@@ -68,10 +69,15 @@ def with_margin(
 def assessed(
     result: Result, problem: Problem, plants: Sequence[Plant], matrices: Sequence[Matrix], deadline: Deadline
 ) -> Result:
-    return result
+    """With radius, fragility and effort. A verdict fails if B misses a limit on one of them."""
+    result = replace(result, index=max(getattr(plant, "index", 0) for plant in plants))
+    return with_robustness(result, problem, plants, matrices, deadline)
 
 
 def unmet_option(
     problem: Problem, plants: Sequence[Plant], matrices: Sequence[Matrix], deadline: Deadline
 ) -> str | None:
+    """The option that these values of B miss, though dedicated inputs of size 1 would meet it; None if none."""
+    if problem.tolerance is not None and not is_tolerant(problem, plants, matrices, deadline):
+        return "tolerance"
     return None

@@ -37,4 +37,4 @@ def _further_conditions(analysis: Analysis) -> Iterator[tuple[str, Condition]]:
         from robustmcp.conditions.tolerance import Tolerance
 
         for number, plant in enumerate(analysis.plants):
-            yield "tolerance", Tolerance(problem, plant, number, analysis.schedule.final)
+            yield "tolerance", Tolerance(problem, plant, number)

@@ -12,8 +12,10 @@ class Assessment:
     Attributes
     ----------
     radius, radius_certified
-        The norm of the least change in A that defeats B, and whether no smaller one was ruled out only by search
-        (False) or by proof (True). None if no change does, or if it was not computed.
+        The norm of the least change in A that defeats B, and whether it is proven to within 1% and not only the
+        least found. None if no change does, or if it was not computed.
+    tolerance_certified
+        Whether the radius is proven to exceed `tolerance`.
     fragile, fragile_modes, suggested_tolerance
         Whether a matrix within the input's precision defeats B, at which eigenvalues, and a `tolerance` that cures it.
         `fragile` is None if it was not decided.
@@ -31,6 +33,7 @@ class Assessment:
 
     radius: float | None = None
     radius_certified: bool = False
+    tolerance_certified: bool = False
     fragile: bool | None = None
     fragile_modes: list[complex] = field(default_factory=list)
     suggested_tolerance: float | None = None

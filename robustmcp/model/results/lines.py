@@ -28,7 +28,7 @@ def guarantee(result: Assessment, sensors: bool, modes: str, failures: int) -> s
     if result.plants:
         text += f", for each of {len(result.plants)} plants"
     if result.tolerance is not None:
-        shown = "" if result.radius_certified or result.radius is None else " as far as a local search shows"
+        shown = "" if result.tolerance_certified else " as far as a local search shows"
         text += f", for every A within {result.tolerance:g}{shown}"
     return text
 
