@@ -12,16 +12,19 @@ from typing import Any
 
 from robustmcp import __version__
 from robustmcp.model.errors import InputError, SolverError
-from robustmcp.study.crew import Crew
 from robustmcp.study.plan import Facts, Job, Outcome, Record
+from robustmcp.study.pool import WorkerPool
 
-_CREW = Crew()
-"""On a Dask worker, the processes that stay warm between its tasks."""
-_CENSUS_SECONDS = 2.0
+_POOL = WorkerPool()
+"""On a Dask worker, the processes that are kept between its tasks."""
+_RECOUNT_SECONDS = 2.0
+"""How soon a worker that joins gets jobs. Each count of the workers is a request to the scheduler."""
+_JOBS_PER_THREAD = 3
+"""Enough that no thread waits for its next job, and few enough that a large study is never held in memory."""
 
 
 def run_on_cluster(jobs: Iterator[Job], address: str, notify: Callable[[str], None]) -> Generator[Record]:
-    """The records as they finish. Workers may come and go: Dask gives a lost worker's jobs to another."""
+    """The records as they finish. Workers may come and go, and the cluster may be restarted."""
     if (first := next(jobs, None)) is None:
         return
     client = _connect(address)
@@ -40,7 +43,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("A scheduler needs Dask: install robustmcp with its extra [dask].") from None
+        raise InputError("`scheduler` needs Dask: install robustmcp with its extra [dask].") from None
     try:
         return Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -54,14 +57,17 @@ def _records(client: Any, jobs: Iterator[Job], notify: Callable[[str], None]) ->
     running: dict[Any, Job] = {}
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threads, counted = None, 0.0
+    cancelled: list[Job] = []
     while True:
         if client.status != "running":
             raise ConnectionError
-        if threads is None or time.monotonic() - counted > _CENSUS_SECONDS:
+        if threads is None or time.monotonic() - counted > _RECOUNT_SECONDS:
             before, threads, counted = threads, sum(client.nthreads().values()), time.monotonic()
             if not threads and before != 0:
                 notify("Waiting for a Dask worker to join.")
-        for job in itertools.islice(jobs, max(0, 3 * max(threads, 1) - len(running))):
+        for _ in range(_JOBS_PER_THREAD * max(threads, 1) - len(running)):
+            if (job := cancelled.pop() if cancelled else next(jobs, None)) is None:
+                break
             future = client.submit(_run, job, __version__, pure=False)
             running[future] = job
             future.add_done_callback(finished.put)
@@ -69,7 +75,11 @@ def _records(client: Any, jobs: Iterator[Job], notify: Callable[[str], None]) ->
             return
         with suppress(queue.Empty):
             future = finished.get(timeout=0.5)
-            yield _record_of(future, running.pop(future))
+            job = running.pop(future)
+            try:
+                yield _record_of(future, job)
+            except CancelledError:  # Dask gives a lost worker's jobs to another, but a restart drops them all
+                cancelled.append(job)
             future.release()
 
 
@@ -89,8 +99,8 @@ def _record_of(future: Any, job: Job) -> Record:
 def _run(job: Job, version: str) -> Record:
     if version != __version__:
         raise SolverError(f"a worker has {__version__}.")
-    return _CREW.run(job)
+    return _POOL.run(job)
 
 
 def _dismiss_idle() -> None:
-    _CREW.dismiss_idle()
+    _POOL.dismiss_idle()

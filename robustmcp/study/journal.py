@@ -22,6 +22,7 @@ FORMAT = 1
 JOURNAL, TABLE, REPORT = "results.jsonl", "results.csv", "report.html"
 _OPENING = b'{"robustmcp_study":'
 _SYNC_SECONDS = 1.0
+"""The most work that a power cut can lose. A sync for every line would slow a study of small instances."""
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import os
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
-from robustmcp.study.crew import Crew
 from robustmcp.study.plan import Job, Record
+from robustmcp.study.pool import WorkerPool
 
 
 def usable_cores() -> int:
@@ -17,17 +17,17 @@ def usable_cores() -> int:
 
 def run_locally(jobs: Iterator[Job], processes: int) -> Generator[Record]:
     """The records as they finish. Only a few jobs exist at any time."""
-    crew = Crew()
+    pool = WorkerPool()
     threads = ThreadPoolExecutor(processes)
     running: set[Future[Record]] = set()
     try:
         while True:
-            running |= {threads.submit(crew.run, job) for job in itertools.islice(jobs, 2 * processes - len(running))}
+            running |= {threads.submit(pool.run, job) for job in itertools.islice(jobs, 2 * processes - len(running))}
             if not running:
                 return
             # Without a timeout, Ctrl-C would not end the wait on Windows.
             done, running = wait(running, 0.5, FIRST_COMPLETED)
             yield from (future.result() for future in done)
     finally:
-        crew.close()
+        pool.close()
         threads.shutdown(cancel_futures=True)

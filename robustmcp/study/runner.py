@@ -28,6 +28,7 @@ from robustmcp.study.studyfile import read_study
 from robustmcp.study.summary import Summary
 
 _MAX_JOBS = 1024
+"""More is a slip of the keyboard, and would exhaust the machine's processes."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,11 @@ def run_study(
     progress
         Show a bar on standard error.
 
+    Returns
+    -------
+    StudyResult
+        The paths of the two files, and the counts of instances and rows. Printing it shows the main findings.
+
     Raises
     ------
     InputError
@@ -94,13 +100,21 @@ def run_study(
         If no worker can start, or the scheduler is lost. The rows so far are kept.
     Interrupted
         After Ctrl-C. Its ``result`` describes the output for the rows so far.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> study = {"methods": ["auto", "copies"], "failures": 1, "instances": [{"family": "tree", "sizes": [6, 8]}]}
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     run_study(study, folder, jobs=1).rows
+    4
     """
     if jobs is not None and scheduler is not None:
-        raise InputError("jobs counts local processes, and a scheduler has its own workers: give only one of them.")
+        raise InputError("`jobs` counts local processes, and `scheduler` has its own workers: give only one of them.")
     if scheduler is not None and not (isinstance(scheduler, str) and scheduler):
-        raise InputError(f"scheduler must be an address such as 'tcp://127.0.0.1:8786', not {scheduler!r}.")
+        raise InputError(f"`scheduler` must be an address such as 'tcp://127.0.0.1:8786', not {scheduler!r}.")
     if not isinstance(out, str | os.PathLike) or not os.fspath(out):
-        raise InputError(f"out must be the path of a folder, not {out!r}.")
+        raise InputError(f"`out` must be the path of a folder, not {out!r}.")
     plan, folder = read_study(study), Path(out)
     threads = max(group.threads for group in plan.groups)
     processes = max(1, usable_cores() // threads) if jobs is None else whole("jobs", jobs, 1, _MAX_JOBS)

@@ -26,6 +26,7 @@ _DEFAULTS = {"seeds": 1, "failures": 0, "methods": DEFAULT_METHODS, "time_limit"
 _SHARED = ("sizes", *_DEFAULTS)
 _TEXT = Parameter(str)
 _MAX_VARIANTS = 10_000
+"""The combinations of parameters are held in memory, unlike sizes and seeds."""
 
 
 def read_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> Study:

@@ -14,10 +14,12 @@ GAP_EDGES = (0.0, 0.05, 0.1, 0.25, 0.5)
 STRADDLING = len(GAP_EDGES) + 1
 """The class of a gap whose interval lies in more than one."""
 STEPS_PER_DOUBLING = 8
+"""Ratios of times are counted in steps of 9%, so that a profile's size does not grow with the study."""
 SHORTEST_SECONDS = 1e-3
 """Times are raised to this, below which they measure the machine's noise."""
 FAILED = ("error", "crashed", "unknown")
-_LISTED = 12
+_LISTED = 48
+"""Rows without a result that the report shows."""
 
 
 @dataclass
@@ -105,7 +107,7 @@ class Summary:
         self.rows += 1
         if row.status in FAILED:
             self.failed += 1
-            if len(self.problems) < 4 * _LISTED:
+            if len(self.problems) < _LISTED:
                 self.problems.setdefault((row.instance, row.message), row)
         if row.gap_low is None or row.gap_high is None or row.n is None:
             return

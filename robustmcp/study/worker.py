@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import functools
+import importlib
 import os
 import pickle
 import platform
 import queue
-import signal
-import sys
 import threading
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,10 +17,18 @@ from robustmcp import __version__
 from robustmcp.model.errors import InputError
 from robustmcp.model.phrases import printable
 from robustmcp.model.settings import Settings
+from robustmcp.runtime.child import parent_pipes
 from robustmcp.runtime.deadline import OutOfTime
 from robustmcp.study.plan import Facts, Job, Outcome
 
 _LIBRARIES = ("numpy", "scipy", "python-flint", "pyomo", "highspy", "ortools")
+_IMPORTED_AHEAD = {
+    "auto": ("backends.highs",),
+    "lp-bound": ("backends.highs",),
+    "highs": ("backends.highs", "backends.standard_form"),
+    "cpsat": ("backends.cpsat", "backends.standard_form"),
+}
+"""What a method imports on first use, which would otherwise count in the time of a worker's first row."""
 
 
 def answers(job: Job) -> Iterator[Facts | Outcome | None]:
@@ -30,6 +37,8 @@ def answers(job: Job) -> Iterator[Facts | Outcome | None]:
     from robustmcp.study.trial import Trial, fingerprint
 
     instance, cells, facts = job.instance, job.cells, Facts(versions=_versions())
+    for module in {module for _, method in (*cells, *job.stored) for module in _IMPORTED_AHEAD.get(method, ())}:
+        importlib.import_module(f"robustmcp.{module}")
     yield None
     try:
         subject = build(instance, job.content)
@@ -63,18 +72,17 @@ def _versions() -> dict[str, str]:
 
 
 def _serve() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the coordinator decides what Ctrl-C means
+    requests, replies = parent_pipes()
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[variable] = "1"
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
+    importlib.import_module("numpy")  # after its threads are limited, and before one of ours waits on a pipe
     jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
 
     def listen() -> None:
         """The end of the input means that the parent is gone, even in the middle of a job."""
         try:
             while True:
-                jobs.put(pickle.load(sys.stdin.buffer))
+                jobs.put(pickle.load(requests))
         finally:
             os._exit(1)
 

@@ -68,6 +68,18 @@ def test_a_killed_worker_changes_no_row_and_a_lost_scheduler_loses_none(cluster,
     assert len(stored_cells(tmp_path / "cut")) >= 20
 
 
+def test_a_restart_of_the_cluster_changes_no_row(many, tmp_path, monkeypatch):
+    (study, rows), options = many, {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as local,
+        distributed.Client(local, set_as_default=False) as other,
+    ):
+        after_records(10, other.restart, monkeypatch)
+        assert run_study(study, tmp_path, scheduler=local.scheduler_address).computed == 91
+    assert timeless(tmp_path) == rows
+    assert len(stored_cells(tmp_path)) == len(rows)
+
+
 def test_an_address_without_a_scheduler(many, tmp_path):
     import dask
 

@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from robustmcp.model.errors import SolverError
-from robustmcp.study import crew, run_study
+from robustmcp.study import pool, run_study
 from tests.study.running import PATIENCE, is_gone, lines_in, python, stored_cells, table, timeless, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
@@ -76,7 +76,7 @@ def test_a_study_ended_mid_write_resumes(many, tmp_path, ending, code):
 def test_a_worker_that_dies_or_hangs_costs_one_row(tmp_path, monkeypatch):
     (tmp_path / "faulty_worker.py").write_text(FAULTY_WORKER)
     monkeypatch.syspath_prepend(tmp_path)
-    start, receive = crew.python_child, crew.Worker.receive
+    start, receive = pool.python_child, pool.Worker.receive
 
     def impatient_on_a_hang(worker, seconds):
         answer = receive(worker, 0.1 if getattr(worker, "hangs", False) else seconds)
@@ -85,8 +85,8 @@ def test_a_worker_that_dies_or_hangs_costs_one_row(tmp_path, monkeypatch):
 
     study = {"failures": [0, 1, 2, 3], "methods": "layered-greedy", "instances": [{"family": "tree", "sizes": 5}]}
     with monkeypatch.context() as faults:
-        faults.setattr(crew, "python_child", lambda module: start("faulty_worker"))
-        faults.setattr(crew.Worker, "receive", impatient_on_a_hang)
+        faults.setattr(pool, "python_child", lambda module: start("faulty_worker"))
+        faults.setattr(pool.Worker, "receive", impatient_on_a_hang)
         assert run_study(study, tmp_path, jobs=1).failed == 2
     rows = table(tmp_path)
     assert [row["status"] for row in rows] == ["crashed", "feasible", "crashed", "feasible"]
@@ -96,8 +96,21 @@ def test_a_worker_that_dies_or_hangs_costs_one_row(tmp_path, monkeypatch):
 
 
 def test_workers_that_cannot_start_stop_the_study(tmp_path, monkeypatch):
-    start = crew.python_child
-    monkeypatch.setattr(crew, "python_child", lambda module: start("robustmcp.study.absent"))
+    start = pool.python_child
+    monkeypatch.setattr(pool, "python_child", lambda module: start("robustmcp.study.absent"))
     with pytest.raises(SolverError, match=r"No worker could start\. The worker died with exit code 1"):
         run_study({"instances": [{"family": "tree", "sizes": 3}]}, tmp_path, jobs=1)
     assert lines_in(tmp_path) == 0
+
+
+def test_a_child_waits_for_its_parent_off_standard_input():
+    """On Windows a thread that is blocked on standard input hangs the import of numpy."""
+    code = """
+import os
+from robustmcp.runtime.child import parent_pipes
+requests, replies = parent_pipes()
+print("noise", flush=True)
+replies.write(b"%r %r" % (os.read(0, 9), requests.read()))
+replies.flush()
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], input=b"job") == b"b'' b'job'"

@@ -1,4 +1,8 @@
-"""Worker processes under supervision: one that dies or hangs costs a single row."""
+"""Worker processes under supervision: one that dies or hangs costs a single row.
+
+An instance is analysed once, and its rows come back one by one from the process that holds the analysis. The pools of
+concurrent.futures, loky and pebble return a task's result whole or not at all, so a crash would cost the instance.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,9 @@ from robustmcp.runtime.child import python_child
 from robustmcp.study.plan import Facts, Job, Outcome, Record
 
 _IMPORT_SECONDS = 600.0
+"""Generous, since many workers may import from one slow network disk at once."""
 _STARTS = 3
+"""An idle worker may have been killed meanwhile. Two new ones that die as well point to the installation."""
 
 
 class WorkerLost(Exception):
@@ -67,7 +73,7 @@ class Worker:
         return WorkerLost(f"The worker died with {f'signal {-code}' if code < 0 else f'exit code {code}'}.")
 
 
-class Crew:
+class WorkerPool:
     """Gives each job an idle worker or a new one, for any number of threads at once."""
 
     def __init__(self) -> None:
@@ -112,7 +118,7 @@ class Crew:
             worker.close()
 
     def _start(self, job: Job) -> Worker:
-        """A worker that is warm and has the job. A death before that is not the instance's doing."""
+        """A worker that has the job and its imports. A death before that is not the instance's doing."""
         for attempt in range(_STARTS):
             with self._lock:
                 if self._closed:
