@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from robustmcp.interop.labels import Labels, counting, is_graph, is_shuffled_count
-from robustmcp.interop.systems import as_system, is_abcd, is_matrix, is_state_space, leaves_time_base_open, state_keys
+from robustmcp.interop.systems import as_system, is_abcd, is_matrix, is_state_space, state_keys
 from robustmcp.model.errors import InputError
 from robustmcp.model.matrix import Matrix
 from robustmcp.model.system import System
@@ -96,12 +96,12 @@ def _same_states(systems: list[System], plants: list[Any]) -> list[System]:
     n = systems[0].n
     for k, system in enumerate(systems):
         if system.n != n:
-            raise InputError(f"Plant {k + 1} has {system.n} states, but plant 1 has {n}: all need the same states.")
+            raise InputError(f"{_title(systems, k)} has {system.n} states, but {_title(systems, 0, 'plant')} has {n}.")
     labels = [system.names for system in systems]
     if any(own and is_shuffled_count(own) for own in labels):
         # Against such labels a frame's plain index is labels too, and the first plant's places are.
         labels = [own or (counting(n) if k == 0 or state_keys(plants[k]) else None) for k, own in enumerate(labels)]
-    names, orders = _common_order(labels, "state")
+    names, orders = _common_order(systems, labels, "state")
     if labels[0] and not systems[0].names:
         names = None
     return [
@@ -129,8 +129,8 @@ def _same_channels(systems: list[System], matrix: str, noun: str) -> list[System
         counts = [0 if each is None else each.shape[matrix == "B"] for each in own]
         for k, count in enumerate(counts):
             if count != counts[0]:
-                raise InputError(f"Plant {k + 1} has {count} {noun}s, but plant 1 has {counts[0]}.")
-        names, orders = _common_order([getattr(system, f"{noun}_names") for system in systems], noun)
+                raise InputError(f"{_title(systems, k)} has {count} {noun}s, but the first plant has {counts[0]}.")
+        names, orders = _common_order(systems, [getattr(system, f"{noun}_names") for system in systems], noun)
     except InputError as error:
         warning = f"The plants' own {matrix} is left out. {error}"
         dropped: dict[str, Any] = {matrix: None, f"{noun}_names": None}
@@ -144,7 +144,9 @@ def _same_channels(systems: list[System], matrix: str, noun: str) -> list[System
     return matched
 
 
-def _common_order(labels: list[Labels | None], noun: str) -> tuple[Labels | None, list[list[int] | None]]:
+def _common_order(
+    systems: list[System], labels: list[Labels | None], noun: str
+) -> tuple[Labels | None, list[list[int] | None]]:
     """The first labels that any plant has, and for each plant the places of those among its own; None if the same."""
     first, names = next(((k, own) for k, own in enumerate(labels) if own), (0, None))
     orders: list[list[int] | None] = []
@@ -155,11 +157,12 @@ def _common_order(labels: list[Labels | None], noun: str) -> tuple[Labels | None
         if set(own) != set(names):
             known = set(names)
             stray = next(label for label in own if label not in known)
-            raise InputError(f"Plant {k + 1} has the {noun} {stray!r}, which plant {first + 1} does not have.")
+            other = _title(systems, first, "plant")
+            raise InputError(f"{_title(systems, k)} has the {noun} {stray!r}, which {other} does not have.")
         if None in labels:
             raise InputError(
-                f"Plant {labels.index(None) + 1} does not label its {noun}s, and plants {first + 1} and {k + 1} have "
-                "theirs in different orders: give it labels too."
+                f"{_title(systems, labels.index(None))} does not label its {noun}s, and the others have theirs in "
+                "different orders: give it labels too."
             )
         places = {label: place for place, label in enumerate(own)}
         orders.append([places[label] for label in names])
@@ -179,9 +182,9 @@ def _permuted(matrix: Matrix, rows: list[int] | None, columns: list[int] | None)
 def _same_time_base(systems: list[System], plants: list[Any]) -> list[System]:
     """A bare matrix says nothing of time, and takes the time base of the others."""
     stated = [
-        (k + 1, system)
+        (k, system)
         for k, (system, plant) in enumerate(zip(systems, plants, strict=True))
-        if system.discrete or isinstance(plant, System) or (is_state_space(plant) and not leaves_time_base_open(plant))
+        if system.discrete or ((isinstance(plant, System) or is_state_space(plant)) and not system.time_base_assumed)
     ]
     if not stated:
         return systems
@@ -190,9 +193,15 @@ def _same_time_base(systems: list[System], plants: list[Any]) -> list[System]:
         steps = system.sample_time, model.sample_time
         if system.discrete != model.discrete or (steps[0] and steps[1] and not math.isclose(steps[0], steps[1])):
             raise InputError(
-                f"Plant {k} is in {_time_base(system)}, but plant {first} is in {_time_base(model)}: convert one."
+                f"{_title(systems, k)} is in {_time_base(system)}, but {_title(systems, first, 'plant')} is in "
+                f"{_time_base(model)}: convert one of them."
             )
-    return [replace(system, discrete=model.discrete, sample_time=model.sample_time) for system in systems]
+    shared: dict[str, Any] = {"discrete": model.discrete, "sample_time": model.sample_time, "time_base_assumed": False}
+    return [replace(system, **shared) for system in systems]
+
+
+def _title(systems: list[System], k: int, word: str = "Plant") -> str:
+    return systems[k].title or f"{word} {k + 1}"
 
 
 def _time_base(system: System) -> str:

@@ -175,12 +175,9 @@ def _from_state_space(model: Any) -> System:
         output_names=labels("output_labels"),
         discrete=bool(dt),
         sample_time=_seconds(dt),
+        # To python-control a `dt` of None means either time base, and to scipy.signal continuous time.
+        time_base_assumed=dt is None and hasattr(model, "isctime"),
     )
-
-
-def leaves_time_base_open(source: Any) -> bool:
-    """Whether this is a python-control model with ``dt=None``. To scipy.signal that means continuous time."""
-    return hasattr(source, "isctime") and getattr(source, "dt", 0) is None
 
 
 def _from_abcd(A: Any, B: Any, C: Any, D: Any, dt: Any = None) -> System:

@@ -85,3 +85,9 @@ def test_a_state_space_model_brings_its_channels_and_its_step():
     system = as_system(model)
     assert (system.input_names, system.output_names, system.sample_time) == (("fan", "pump"), ("level",), 0.5)
     assert as_system(control.ss(A, np.ones((3, 1)), np.ones((1, 3)), 0, True)).sample_time is None
+
+
+def test_only_python_control_leaves_the_time_base_open():
+    matrices = A, np.ones((3, 1)), np.ones((1, 3)), 0
+    models = control.ss(*matrices, None), control.ss(*matrices), signal.StateSpace(*matrices)
+    assert [as_system(model).time_base_assumed for model in models] == [True, False, False]
