@@ -12,6 +12,7 @@ from robustmcp.conditions.combined import Conditions
 from robustmcp.conditions.controllability import light_cocircuits
 from robustmcp.finite_field.field import Ints, generator_for
 from robustmcp.finite_field.krylov import Operator
+from robustmcp.finite_field.lu import FactoredOperator
 from robustmcp.model.sites import Counts
 from robustmcp.runtime.deadline import Deadline
 from robustmcp.spectrum.exact.pencil import Pencil
@@ -69,6 +70,14 @@ def rank_greedy(plant: Plant, deadline: Deadline) -> Counts:
     return x
 
 
+def _matrix_of(operator: Operator) -> sparse.csr_array:
+    """A E⁻¹ itself. An operator that works through the factors of E gives it one row at a time."""
+    if not isinstance(operator, FactoredOperator):
+        return sparse.csr_array(operator.transpose.T)
+    once = operator.field.polynomial([0, 1])
+    return sparse.csr_array(np.array([operator.apply(once, row) for row in np.eye(operator.n, dtype=np.int64)]))
+
+
 class _Uncontrolled:
     """Modulo a prime, the row vectors that are orthogonal to the controllable subspace, as the columns of a table.
 
@@ -78,9 +87,7 @@ class _Uncontrolled:
     def __init__(self, pencil: Pencil) -> None:
         self._pencil, self._field = pencil, pencil.field
         backward = pencil.operator
-        self._forward = Operator(
-            self._field, sparse.csr_array(backward.transpose.T), backward.states, backward.deadline
-        )
+        self._forward = Operator(self._field, _matrix_of(backward), backward.states, backward.deadline)
         self._ring = flint.fmpz_mod_poly_ctx(self._field.p)
         self._identity = sparse.eye_array(pencil.n, dtype=np.int64, format="csr")
         self._table: Ints = np.eye(pencil.n, dtype=np.int64)

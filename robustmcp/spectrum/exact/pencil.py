@@ -13,8 +13,8 @@ from robustmcp.finite_field.lu import FactoredOperator
 from robustmcp.model.matrix import Matrix
 from robustmcp.model.region import Region
 from robustmcp.runtime.deadline import Deadline
-from robustmcp.spectrum.descriptor.shuffle import shuffled
 from robustmcp.spectrum.exact.rational import in_region
+from robustmcp.spectrum.exact.shuffle import shuffled
 
 
 class Pencil:
