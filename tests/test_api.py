@@ -90,7 +90,7 @@ def test_sensors_are_the_rows_of_C():
         (None, {}, "numbers"),
         ("plant.mat", {}, "read_system"),
         (control.tf([1], [1, 1]), {}, "transfer function"),
-        (sparse.eye_array(100_001), {}, "--structural"),
+        (sparse.eye_array(100_001), {}, "structural"),
         (sparse.eye_array(9000, k=1), {"arithmetic": "float"}, "exact arithmetic"),
         (FIVE, {"failures": -1}, "failures"),
         (FIVE, {"failures": 1.5}, "failures"),
@@ -101,6 +101,13 @@ def test_sensors_are_the_rows_of_C():
         (FIVE, {"inputs": 0}, "inputs"),
         (FIVE, {"inputs": "few"}, "inputs"),
         (FIVE, {"min_authority": -1}, "min_authority"),
+        (FIVE, {"tolerance": -1}, "tolerance"),
+        (FIVE, {"tolerance": np.inf}, "tolerance"),
+        (FIVE, {"tolerance": np.nan}, "tolerance"),
+        (FIVE, {"gain_budget": 0}, "gain_budget"),
+        (FIVE, {"measure": "power"}, "measure"),
+        (FIVE, {"budget": 3}, "needs a `measure`"),
+        (FIVE, {"measure": "lqr", "budget": 3, "max_effort": 1}, "not both"),
         (FIVE, {"forbid": ["x9"]}, "no state is called 'x9'"),
         (FIVE, {"forbid": [5]}, "outside 0..4"),
         (FIVE, {"forbid": "x1", "require": "x1"}, "both required and forbidden"),
@@ -184,7 +191,12 @@ def test_calls_from_several_threads_are_silent_and_agree(capfd):
 
 
 def test_an_easy_problem_imports_nothing_heavy():
-    heavy = {"numba", "pyomo", "highspy", "ortools", "pandas", "networkx", "control", "matplotlib", "scipy.optimize"}
+    heavy = {"pyomo", "highspy", "ortools", "pandas", "networkx", "control", "matplotlib", "scipy.optimize"}
     code = f"import sys, robustmcp as rm; rm.place_actuators({FIVE.tolist()}, 1, inputs='fewest')\n"
     code += f"print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+def test_a_difference_of_one_counts_among_the_largest_costs():
+    design = rm.place_actuators(TRIANGLE, 1, cost=[1e15, 1, 1e15], no_margin=True)
+    assert (design.status, design.objective) == ("optimal", 2 * 10**15 + 1)

@@ -70,3 +70,14 @@ def test_bad_input_is_named():
         network_matrix(2, [0], [1], [np.nan], directed=True)
     with pytest.raises(InputError, match="adjacency, laplacian or"):
         apply_dynamics(as_matrix([[1]], "W"), dynamics="heat")
+
+
+@pytest.mark.parametrize("n", [30, 1200])
+@pytest.mark.parametrize("scale", [1, np.pi])
+def test_normalized_dynamics(n, scale):
+    """A star of n − 1 leaves has the spectral radius √(n − 1), and needs all leaves but one."""
+    W = np.zeros((n, n))
+    W[0, 1:] = W[1:, 0] = scale
+    A = apply_dynamics(as_matrix(W, "W"), dynamics="normalized")
+    assert np.allclose(A.toarray(), W / (1 + scale * np.sqrt(n - 1)) - np.eye(n), rtol=1e-12, atol=0)
+    assert A.precision.computed == (scale != 1)

@@ -120,7 +120,7 @@ class SiteNames:
         if places := [place for place, label in enumerate(self.labels) if expression.fullmatch(label)]:
             return places
         stems = dict.fromkeys(re.sub(r"(?<=\w)[\d\s].*", "*", label) for label in self.labels)
-        raise InputError(f"`{argument}`: no {self._noun} matches {pattern!r}. The labels are {listed(stems)}.")
+        raise InputError(f"`{argument}`: no {self._noun} matches {pattern!r}. The labels are {listed(list(stems))}.")
 
 
 def sites_of(

@@ -106,6 +106,40 @@ def test_bad_usage_exits_2_with_one_line(run, words, cause):
     assert cause in err
 
 
+def test_an_internal_error_is_one_line_with_its_own_exit_code(run, monkeypatch):
+    monkeypatch.setattr("robustmcp.pipeline.design.merge_inputs", lambda *_: np.argmax([]))
+    code, out, err = run("solve", FIVE_FILE)
+    assert (code, out, err.count("\n"), "ValueError" in err, "--traceback" in err) == (70, "", 1, True, True)
+    code, _, err = run("solve", FIVE_FILE, "--traceback")
+    assert (code, "Traceback (most recent call last)" in err) == (70, True)
+
+
+def test_messages_name_flags(run):
+    assert "--budget needs a --measure" in run("solve", FIVE_FILE, "--budget", 3)[2]
+    assert (
+        "within --band 50,60"
+        in run("verify", MODELS / "mass_spring.csv", MODELS / "mass_spring.csv", "--band", "50,60")[2]
+    )
+    assert "--require: no state" in run("frontier", FIVE_FILE, "--require", "y")[2]
+
+
+def test_several_files_get_one_design_that_verify_repeats(run):
+    oscillator = np.array([[0, 1, 0], [-40, 0, 0], [0, 0, -1]])
+    for name, B in (("a", [[0, 0], [1, 0], [0, 1]]), ("b", [[1, 1], [1, 0], [0, 0]]), ("c", [[1, 0], [0, 0], [0, 1]])):
+        scipy.io.savemat(f"{name}.mat", {"A": oscillator, "B": B})
+    plants = ["a.mat", "b.mat", "c.mat"]
+    code, text, _ = run("solve", *plants, "--candidates", "own")
+    assert (code, "the mode at -1 of b.mat cannot be reached" in text.lower()) == (1, True)
+    _, design, _ = run("solve", "a.mat", "--band", "1,2", *plants[1:], "--candidates", "own", "-o", "d.json", "--json")
+    assert (design["labels"], design["plants"]) == (["u1"], plants)
+    code, verdict, _ = run("verify", *plants, "d.json", "--json")
+    assert (code, verdict["band"], verdict["margin"]) == (0, [1, 2], pytest.approx(design["margin"]))
+    for words in (plants, [*plants[:2], "--own"]):
+        code, verdict, _ = run("verify", *words, "--json")
+        assert (code, verdict["plants"][verdict["binding_plant"]]) == (1, "b.mat")
+    assert run("verify", "b.mat", "a.mat")[0] == 0  # the second of two files is B
+
+
 def test_labels_stay_text_in_the_terminal_and_in_plots(run, tmp_path):
     labels = ["\x1b[31mred", "$\\frac{$", "<b>&", "=1+1", "水"]
     rows = [",".join([label, *map(str, row)]) for label, row in zip(labels, FIVE, strict=True)]
