@@ -10,6 +10,7 @@ import os
 import re
 import sysconfig
 import tempfile
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 from setuptools import Extension, setup
@@ -37,12 +38,19 @@ AVX2_FLAGS = {"unix": ["-mavx2", "-mbmi", "-mbmi2", "-mpopcnt"], "msvc": ["/arch
 
 
 def kernel_modules() -> dict[str, list[Path]]:
-    """The source files of each extension. Those of a package end with its `__init__.py`."""
+    """The source files of each extension."""
     found = {path.with_suffix(""): [path] for path in Path("robustmcp").rglob("kernels.py")}
     for init in Path("robustmcp").rglob("kernels/__init__.py"):
-        if not (init.parent / "marks.py").exists():
-            found[init.with_suffix("")] = [*sorted(init.parent.glob("[!_]*.py")), init]
+        found[init.with_suffix("")] = in_import_order([*sorted(init.parent.glob("[!_]*.py")), init])
     return {".".join(path.parts): files for path, files in sorted(found.items())}
+
+
+def in_import_order(files: list[Path]) -> list[Path]:
+    """Each file comes after the others of its package that it imports, since C wants a type declared before its use."""
+    needs = {
+        file.stem: re.findall(r"^from \S+\.kernels\.(\w+) import", file.read_text("utf-8"), re.M) for file in files
+    }
+    return [files[0].with_name(f"{stem}.py") for stem in TopologicalSorter(needs).static_order()]
 
 
 def write_cython_source(module: str, files: list[Path]) -> Path:

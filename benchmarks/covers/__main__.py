@@ -15,7 +15,6 @@ from pathlib import Path
 from benchmarks.covers import resources
 from benchmarks.covers.families import FAMILIES, Instance, synthetic
 from benchmarks.covers.peers import PEERS, Run, ours, timed
-from robustmcp.cover.kernels import runtime
 
 QUALITY_SECONDS = 30.0
 
@@ -150,7 +149,6 @@ def chosen_instances(family: str, arguments: argparse.Namespace) -> list[Instanc
 
 def main() -> int:
     arguments = parse_arguments()
-    runtime.load()
     for solver in (ours, *PEERS.values()):  # no solver's first call is timed
         timed(solver, next(synthetic(arguments.data)), 10.0)
     rows: list[Row] = []

@@ -6,10 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from robustmcp.cover.costs import units_of
+from robustmcp.cover.costs import REAL_GAP, units_of
 from robustmcp.cover.engine import solve_problem
 from robustmcp.cover.greedy import trimmed
-from robustmcp.cover.kernels.tree import REAL_GAP
 from robustmcp.cover.presolve import restrict
 from robustmcp.cover.problem import Counts, CoverProblem
 from robustmcp.model.errors import Interrupted

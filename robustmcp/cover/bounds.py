@@ -7,6 +7,7 @@ import numpy as np
 from robustmcp.cover.problem import CoverProblem
 
 _MOST_ELEMENTS = 100_000
+"""The loop below is interpreted, and the last elements add the least."""
 
 
 def packing_bound(problem: CoverProblem) -> float:

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmcp.cover.kernels.tree import REAL_GAP
 from robustmcp.cover.problem import CoverProblem
+
+REAL_GAP = 1e-9
+"""With costs that are not whole, a cover counts as better only if it saves this fraction."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,11 @@ class Units:
     def meets(self, bound: float, value: float) -> bool:
         """Whether `bound` proves that no cover is better than one of cost `value`, both in these units."""
         return bound > value - 1 if self.whole else bound >= value * (1 - REAL_GAP)
+
+
+def cutoff_for(best: float, whole: bool) -> float:
+    """The most that a cover can cost and still count as better than `best`."""
+    return best - 1.0 if whole else best * (1.0 - REAL_GAP)
 
 
 def solver_bound(bound: float, whole: bool) -> float:

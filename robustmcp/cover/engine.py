@@ -9,19 +9,19 @@ import numpy as np
 
 from robustmcp.backends import solve_model
 from robustmcp.backends.program import Solution
-from robustmcp.cover.auto import solve_auto
 from robustmcp.cover.bounds import packing_bound
 from robustmcp.cover.greedy import greedy_cover, residual_greedy, trimmed
-from robustmcp.cover.kernels.runtime import Warmup, warming_up
-from robustmcp.cover.ledger import Callback, Ledger
+from robustmcp.cover.incumbent import Callback, Incumbent
 from robustmcp.cover.problem import Counts, CoverProblem
 from robustmcp.cover.result import CoverResult
-from robustmcp.cover.rival import findings
+from robustmcp.cover.search.auto import solve_auto
+from robustmcp.cover.search.highs import findings
 from robustmcp.model.settings import Settings
 from robustmcp.model.status import Status
 from robustmcp.runtime.deadline import Deadline, OutOfTime
 
 _GREEDY_GRACE = 0.3
+"""The seconds that the greedy cover may take even beyond the deadline, since any other first cover is far worse."""
 
 
 def solve_problem(
@@ -41,62 +41,62 @@ def solve_problem(
     """
     if (element := problem.uncoverable()) is not None:
         return CoverResult(Status.INFEASIBLE, None, math.inf, None, uncoverable=element, seconds=deadline.elapsed())
-    ledger = Ledger(problem, deadline, callback)
-    ledger.post(bound=ledger.units.lift(lower_bound))
+    incumbent = Incumbent(problem, deadline, callback)
+    incumbent.post(bound=incumbent.units.lift(lower_bound))
     try:
-        with suppress(OutOfTime):
-            _solve(ledger, solver, settings, deadline, warm_start)
+        with suppress(OutOfTime), np.errstate(all="ignore"):  # uncompiled kernels are as silent as compiled ones
+            _solve(incumbent, solver, settings, deadline, warm_start)
     except KeyboardInterrupt:
         deadline.interrupt()
-    return ledger.result()
+    return incumbent.result()
 
 
-def _solve(ledger: Ledger, solver: str, settings: Settings, deadline: Deadline, warm_start: Counts | None) -> None:
-    problem = ledger.problem
-    with warming_up(deadline) as warmup:
-        x = _greedy(ledger, deadline, warmup, 1.0 if solver == "greedy" else 0.5)
-        if solver != "greedy":
-            if warm_start is not None:
-                ledger.post(residual_greedy(problem, warm_start))
-            x = trimmed(problem, x)
-        ledger.post(x)
-        if solver == "auto":
-            solve_auto(ledger, settings, deadline, warmup)
-    if solver == "greedy":
-        ledger.post(bound=ledger.units.lift(packing_bound(problem)))
-    elif solver != "auto" and not (ledger.proven and ledger.bound > 0):
-        _send_model(ledger, solver, settings, deadline)
+def _solve(
+    incumbent: Incumbent, solver: str, settings: Settings, deadline: Deadline, warm_start: Counts | None
+) -> None:
+    problem = incumbent.problem
+    x = _greedy(incumbent, deadline, 1.0 if solver == "greedy" else 0.5)
+    if solver != "greedy":
+        if warm_start is not None:
+            incumbent.post(residual_greedy(problem, warm_start))
+        x = trimmed(problem, x)
+    incumbent.post(x)
+    if solver == "auto":
+        solve_auto(incumbent, settings, deadline)
+    elif solver == "greedy":
+        incumbent.post(bound=incumbent.units.lift(packing_bound(problem)))
+    elif not (incumbent.proven and incumbent.bound > 0):
+        _send_model(incumbent, solver, settings, deadline)
 
 
-def _greedy(ledger: Ledger, deadline: Deadline, warmup: Warmup, share: float) -> Counts:
+def _greedy(incumbent: Incumbent, deadline: Deadline, share: float) -> Counts:
     """The layered greedy cover; or, if huge demands make that take more than its `share` of the time, any cover."""
     allowance = Deadline(max(_GREEDY_GRACE, share * deadline.remaining()))
 
     def pause() -> None:
         allowance.check()
-        if warmup.seconds() > _GREEDY_GRACE:
+        if allowance.elapsed() > _GREEDY_GRACE:
             deadline.check()
-            warmup.load_if_due()
 
     try:
-        x = greedy_cover(ledger.problem, pause)
+        x = greedy_cover(incumbent.problem, pause)
     except OutOfTime:
-        return ledger.problem.caps
-    ledger.greedy = ledger.problem.price(x)
+        return incumbent.problem.caps
+    incumbent.greedy = incumbent.problem.price(x)
     return x
 
 
-def _send_model(ledger: Ledger, solver: str, settings: Settings, deadline: Deadline) -> None:
+def _send_model(incumbent: Incumbent, solver: str, settings: Settings, deadline: Deadline) -> None:
     deadline.check()
     from robustmcp.formulations.multicover import multicover_model
 
-    assert ledger.x is not None
-    model = multicover_model(ledger.scaled, deadline)
-    for variable, copies in zip(model.x.values(), ledger.x.tolist(), strict=True):
+    assert incumbent.x is not None
+    model = multicover_model(incumbent.scaled, deadline)
+    for variable, copies in zip(model.x.values(), incumbent.x.tolist(), strict=True):
         variable.set_value(copies, skip_validation=True)
 
     def observe(progress: Solution) -> None:
-        ledger.post(*findings(progress, ledger.units.whole))
+        incumbent.post(*findings(progress, incumbent.units.whole))
 
     outcome = solve_model(model, solver, settings, deadline, observe)
     x = np.array([variable.value for variable in model.x.values()], dtype=float)

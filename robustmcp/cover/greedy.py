@@ -8,11 +8,12 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmcp.cover.kernels import greedy as kernels
-from robustmcp.cover.kernels.runtime import fastest
+from robustmcp.cover.kernels import Greedy, trim
 from robustmcp.cover.problem import Counts, CoverProblem
+from robustmcp.runtime.build import COMPILED
 
-_STEPS = 2000
+_STEPS = 2000 if COMPILED else 20
+"""The sets that are taken between two looks at the clock."""
 
 
 def greedy_cover(problem: CoverProblem, pause: Callable[[], None] | None = None) -> Counts:
@@ -21,12 +22,10 @@ def greedy_cover(problem: CoverProblem, pause: Callable[[], None] | None = None)
     Each step takes the set below its cap with the most elements of the present layer per unit of cost, the first among
     equals. The problem must have a cover. `pause` is called now and then, and may raise to give up.
     """
-    m, n = problem.shape
-    x, short = np.zeros(n, dtype=np.int64), np.zeros(m, dtype=np.int64)
-    state = kernels.new_filling(problem.rows, problem.columns, problem.cost, problem.caps, x, short)
+    x = np.zeros(problem.shape[1], dtype=np.int64)
+    greedy = Greedy(problem.matrix, problem.cost, problem.caps, x)
     for layer in range(int(problem.demand.max(initial=0))):
-        short += problem.demand > layer
-        _fill(state, pause)
+        _meet(greedy, (problem.demand > layer).astype(np.int64), pause)
     return x
 
 
@@ -37,34 +36,25 @@ def residual_greedy(
 
     `prices` replace the costs in choosing sets. The problem must have a cover.
     """
-    x = (
-        np.zeros(problem.shape[1], dtype=np.int64)
-        if start is None
-        else np.clip(start, 0, problem.caps).astype(np.int64)
-    )
-    short = problem.demand - problem.incidence @ x
-    cost = problem.cost if prices is None else prices
-    _fill(kernels.new_filling(problem.rows, problem.columns, cost, problem.caps, x, short), None)
+    x = 0 * problem.caps if start is None else np.minimum(np.maximum(start, 0), problem.caps).astype(np.int64)
+    _meet(Greedy(problem.matrix, problem.cost if prices is None else prices, problem.caps, x), problem.demand, None)
     return trimmed(problem, x)
 
 
-def _fill(state: kernels.Filling, pause: Callable[[], None] | None) -> None:
-    elements = (state.short > 0).nonzero()[0]
-    if len(elements) == 0 or len(state.x) == 0:
-        return
-    fastest(kernels.ask)(state, elements)
+def _meet(greedy: Greedy, more: Counts, pause: Callable[[], None] | None) -> None:
+    greedy.demand(more)
     done = False
     while not done:
         if pause:
             pause()
-        done = fastest(kernels.fill)(state, _STEPS)
+        done = greedy.fill(_STEPS)
 
 
 def trimmed(problem: CoverProblem, x: Counts) -> Counts:
     """The cover `x` without the copies that it does not need; the dearest go first."""
     x, used = x.copy(), x.nonzero()[0]
     order = used[np.argsort(-problem.cost[used], kind="stable")]
-    fastest(kernels.trim)(problem.columns, order, x, problem.incidence @ x - problem.demand)
+    trim(problem.matrix, order, x, problem.matrix.coverage(x) - problem.demand)
     return x
 
 

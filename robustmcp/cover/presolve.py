@@ -1,4 +1,4 @@
-"""Reductions that keep at least one optimum: forced sets, dominance, and independent parts."""
+"""Reductions that keep at least one optimum: forced sets, dominance, and connected components."""
 
 from __future__ import annotations
 
@@ -157,9 +157,9 @@ def _without_dominated_sets(problem: CoverProblem, x: Counts, upper: Counts, wan
     return np.minimum(np.bincount(heir, weights=x, minlength=len(x)).astype(np.int64), upper), upper
 
 
-def independent_parts(problem: CoverProblem) -> Iterator[tuple[NDArray[np.intp], CoverProblem]]:
-    """The sets and the subproblem of each connected part of a presolved problem, smallest first."""
-    labels = _part_labels(problem)
+def connected_components(problem: CoverProblem) -> Iterator[tuple[NDArray[np.intp], CoverProblem]]:
+    """The sets and the subproblem of each connected component of a presolved problem, smallest first."""
+    labels = _component_labels(problem)
     if not labels.any():
         yield np.arange(len(labels)), problem
         return
@@ -179,8 +179,8 @@ def independent_parts(problem: CoverProblem) -> Iterator[tuple[NDArray[np.intp],
         )
 
 
-def _part_labels(problem: CoverProblem) -> Counts:
-    """By set, the first set of its part. scipy.sparse.csgraph takes longer to import than an easy problem to solve."""
+def _component_labels(problem: CoverProblem) -> Counts:
+    """By set, the first set of its component. Importing scipy.sparse.csgraph takes longer than an easy solve."""
     members, starts = problem.incidence.indices, problem.incidence.indptr[:-1]
     labels = np.arange(problem.shape[1])
     while labels.any():

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from robustmcp.cover.kernels.vectors import Lines
+from robustmcp.cover.kernels import Incidence
 
 Counts = NDArray[np.int64]
 
@@ -59,12 +59,9 @@ class CoverProblem:
         return self.incidence.tocsc()
 
     @cached_property
-    def rows(self) -> Lines:
-        return Lines.of(self.incidence)
-
-    @cached_property
-    def columns(self) -> Lines:
-        return Lines.of(self.by_set)
+    def matrix(self) -> Incidence:
+        """`incidence` as the kernels take it."""
+        return Incidence(self.incidence.indptr, self.incidence.indices, self.by_set.indptr, self.by_set.indices)
 
     @cached_property
     def element_sizes(self) -> NDArray[np.integer]:
@@ -81,7 +78,7 @@ class CoverProblem:
         return math.fsum((self.cost[used] * x[used]).tolist())
 
     def accepts(self, x: Counts) -> bool:
-        return bool((x >= 0).all() and (x <= self.caps).all() and (self.incidence @ x >= self.demand).all())
+        return bool((x >= 0).all() and (x <= self.caps).all() and (self.matrix.coverage(x) >= self.demand).all())
 
     def uncoverable(self) -> int | None:
         """The first element whose demand exceeds all that its sets can give; None if the problem has a solution."""

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 exp, fabs, log, sqrt, inf = math.exp, math.fabs, math.log, math.sqrt, math.inf
+floor, ceil = np.floor, np.ceil
 
 Int: TypeAlias = int
 """64 bits with a sign. A `float` is a C double."""
@@ -30,6 +31,32 @@ ConstReals: TypeAlias = NDArray[np.float64]
 ConstReals2D: TypeAlias = NDArray[np.float64]
 ConstReals3D: TypeAlias = NDArray[np.float64]
 ConstBytes: TypeAlias = NDArray[np.uint8]
+
+# A pointer knows neither its length nor its owner, and so, unlike an array, costs nothing to pass on or to offset.
+RealPointer: TypeAlias = NDArray[np.float64]
+IntPointer: TypeAlias = NDArray[np.int64]
+IndexPointer: TypeAlias = NDArray[np.int32]
+
+
+def real_pointer(array: ConstReals) -> RealPointer:
+    """The caller must keep `array` alive, as with the next two."""
+    return array
+
+
+def int_pointer(array: ConstInts) -> IntPointer:
+    return array
+
+
+def index_pointer(array: NDArray[np.int32]) -> IndexPointer:
+    return array
+
+
+def reals_from(pointer: RealPointer, first: Int) -> RealPointer:
+    return pointer[first:]
+
+
+def ints_from(pointer: IntPointer, first: Int) -> IntPointer:
+    return pointer[first:]
 
 
 def mulmod(a: Int, b: Int, p: Int, reciprocal: Int) -> Int:

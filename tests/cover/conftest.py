@@ -1,20 +1,18 @@
 import pytest
 
-from robustmcp.cover.kernels import runtime
-
 
 @pytest.fixture
-def compiled():
-    runtime.load()
+def spy(monkeypatch):
+    """``spy(owner, name)`` lists what each later call of that function returns, to show that a test reached it."""
 
+    def watch(owner, name):
+        function, results = getattr(owner, name), []
 
-@pytest.fixture
-def interpret(monkeypatch):
-    """Call this to have the kernels interpreted for the rest of the test."""
+        def watched(*arguments, **options):
+            results.append(result := function(*arguments, **options))
+            return result
 
-    def switch():
-        monkeypatch.setattr(runtime, "_compiled", {})
-        monkeypatch.setattr(runtime, "LOAD_AFTER", float("inf"))
-        monkeypatch.setattr(runtime, "COMPILE_AFTER", float("inf"))
+        monkeypatch.setattr(owner, name, watched)
+        return results
 
-    return switch
+    return watch

@@ -110,7 +110,7 @@ def test_a_warm_start_is_used_and_completed():
     assert is_cover(problem, solve_cover(*arguments(problem), time_limit=0, warm_start=np.eye(40)[0]).x)
 
 
-def test_a_known_bound_ends_the_solve(compiled):
+def test_a_known_bound_ends_the_solve():
     result = solve_problem(affine_lines(4), "auto", Settings(), Deadline(60), lower_bound=61)
     assert (result.status, result.objective) == ("optimal", 61)
 
@@ -151,7 +151,7 @@ def test_the_time_limit_gives_the_best_cover_so_far(solver):
     assert result.lower_bound < 61 <= result.objective <= result.greedy
 
 
-def test_large_demands_with_a_search(compiled):
+def test_large_demands_with_a_search():
     problem = regular_problem(0, 20, 16, 4, 9, 3001)
     result = solve_cover(*arguments(problem))
     assert (result.status, result.objective) == ("optimal", highs_optimum(problem))

@@ -2,8 +2,8 @@ import numpy as np
 from scipy import sparse
 
 from robustmcp.cover import CoverProblem
-from robustmcp.cover.cuts import parity_cuts, with_cliques
-from robustmcp.cover.relaxation import Relaxation
+from robustmcp.cover.search.cuts import parity_cuts, with_cliques
+from robustmcp.cover.search.relaxation import Relaxation
 from tests.cover.problems import all_covers, highs_optimum, regular_problem
 
 

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from robustmcp.cover import CoverProblem, auto, optimal_covers, schedule, search, solve_cover
-from robustmcp.cover.lanes import Lanes
-from robustmcp.cover.presolve import independent_parts, presolve
+from robustmcp.cover import CoverProblem, optimal_covers, solve_cover
+from robustmcp.cover.presolve import connected_components, presolve
+from robustmcp.cover.search import auto, portfolio, schedule
+from robustmcp.cover.search.workers import WorkerPool
 from robustmcp.io.covers import read_cover
 from robustmcp.runtime.deadline import Deadline
 from tests.cover.problems import (
@@ -22,8 +23,6 @@ from tests.cover.problems import (
     random_problem,
     regular_problem,
 )
-
-pytestmark = pytest.mark.usefixtures("compiled")
 
 
 def assert_solves(problem, optimum, **options):
@@ -58,17 +57,17 @@ def test_trees_of_some_depth_agree_with_highs(threads):
 
 def test_the_tree_alone_finds_the_optimum_from_the_worst_start(monkeypatch):
     """Without heuristics, a bound that prunes too much cannot hide behind a cover that is optimal already."""
-    monkeypatch.setattr(search.Walker, "collect", lambda self: [])
-    monkeypatch.setattr(search, "is_countable", lambda problem: False)
-    monkeypatch.setattr(search, "residual_greedy", lambda problem, *_: problem.caps)
+    monkeypatch.setattr(portfolio.LocalSearch, "collect", lambda self: [])
+    monkeypatch.setattr(portfolio, "suits_bitsets", lambda problem: False)
+    monkeypatch.setattr(portfolio, "residual_greedy", lambda problem, *_: problem.caps)
     for seed in range(120):
         rng = np.random.default_rng(seed)
         problem = regular_problem(seed, 24, 16, 3, rng.choice([1, 4, 50]), rng.integers(1, 4), rng.integers(1, 3))
         whole = bool(seed % 2)
         cost = problem.cost + (0 if whole else rng.random(16))
         problem = CoverProblem(problem.incidence, problem.demand, cost, problem.caps)
-        with closing(Lanes(1)) as lanes:
-            run = search.Search(problem, problem.caps, whole, seed, 2, lanes)
+        with closing(WorkerPool(1)) as pool:
+            run = portfolio.Portfolio(problem, problem.caps, whole, seed, 2, pool)
             bounds = []
             while not run.finished:
                 run.step()
@@ -80,15 +79,15 @@ def test_the_tree_alone_finds_the_optimum_from_the_worst_start(monkeypatch):
 
 def test_cuts_in_the_search_keep_the_optimum(monkeypatch):
     monkeypatch.setattr(schedule.Schedule, "cuts_are_due", lambda self: self.tree.spent < 200_000)
-    monkeypatch.setattr(search, "is_countable", lambda problem: False)
+    monkeypatch.setattr(portfolio, "suits_bitsets", lambda problem: False)
     for seed in range(40):
         problem = regular_problem(seed, 70, 40, 2 + seed % 2, 1 + seed % 3, 1 + seed % 5 // 3, 1 + seed % 4 // 3)
         assert_solves(problem, highs_optimum(problem))
 
 
 def test_restarts_of_the_local_search_keep_the_optimum(monkeypatch):
-    monkeypatch.setattr(schedule, "_WALK_PATIENCE", 0)
-    monkeypatch.setattr(search, "_LONG_ROOT", 0)
+    monkeypatch.setattr(schedule, "_LOCAL_PATIENCE", 0)
+    monkeypatch.setattr(portfolio, "_LONG_ROOT", 0)
     for seed in range(5):
         problem = regular_problem(seed, 20, 250, 40, 2)
         assert_solves(problem, highs_optimum(problem))
@@ -99,7 +98,7 @@ def test_presolve_keeps_the_optimum_and_the_cover():
         problem = random_problem(seed, most=6)
         reduction, x = presolve(problem, problem.caps, Deadline())
         assert is_cover(problem, reduction.restore(x))
-        parts = independent_parts(reduction.problem) if len(x) else []
+        parts = connected_components(reduction.problem) if len(x) else []
         optimum = problem.cost @ reduction.base + sum(brute_optimum(part) for _, part in parts)
         assert optimum == pytest.approx(brute_optimum(problem))
 
@@ -108,7 +107,7 @@ def test_a_capped_set_does_not_dominate():
     assert solve_cover([[1, 1], [1, 0]], demand=[2, 1], max_copies=1).x.tolist() == [1, 1]
 
 
-def test_independent_parts_add_up():
+def test_connected_components_add_up():
     blocks = [regular_problem(seed, 14, 10, 3, 5) for seed in range(25)]
     incidence = sparse.block_diag([block.incidence for block in blocks], format="csr")
     order = np.random.default_rng(0).permutation(incidence.shape[1])

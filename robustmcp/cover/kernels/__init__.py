@@ -1,8 +1,15 @@
-"""The inner loops of the cover engine.
+"""The inner loops of the cover engine, which the build joins into one extension module.
 
-Each kernel is plain Python over arrays that its caller has allocated. It runs as it stands, or compiled by numba, and
-gives the same bits either way: no kernel reorders a sum. `runtime` decides which.
-
-Kernels count their work in about a nanosecond of compiled time. All scheduling is by that count and never by the clock,
-so the answer does not depend on the load of the machine.
+Compiled or not, and with any instruction set, they give the same bits: no kernel reorders a sum. They count their work
+in about a nanosecond of compiled time. All scheduling is by that count and never by the clock, so the answer does not
+depend on the load of the machine.
 """
+
+from robustmcp.cover.kernels.arrays import Incidence
+from robustmcp.cover.kernels.bitsets import BitsetTree
+from robustmcp.cover.kernels.greedy import Greedy, trim
+from robustmcp.cover.kernels.local import RowWeighting
+from robustmcp.cover.kernels.simplex import DualSimplex
+from robustmcp.cover.kernels.tree import Tree
+
+__all__ = ["BitsetTree", "DualSimplex", "Greedy", "Incidence", "RowWeighting", "Tree", "trim"]

@@ -1,6 +1,6 @@
-"""Compile the kernels into the cache, so that no solve has to wait for that."""
+"""Say which build of the kernels is in use."""
 
-from robustmcp.cover.kernels import runtime
+from robustmcp.runtime.build import describe_build
 
 if __name__ == "__main__":
-    runtime.load()
+    print(f"robustmcp runs with {describe_build()}.")

@@ -3,364 +3,427 @@
 Where elements far outnumber sets, or the optimum is small, the LP bound prunes little, and a much cheaper node wins.
 A node takes one more copy of a set or closes the set to further copies. It is pruned when the largest sets cannot make
 up what is needed, or when elements with no open set in common need more copies than are left.
+
+A word holds 63 bits: without the sign bit, numpy's integers and those of C behave alike.
 """
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
+import cython
 import numpy as np
 
-from robustmcp.cover.kernels.marks import kernel
-from robustmcp.cover.kernels.vectors import Ints, Reals, checkpoint, clear, copy
+from robustmcp.cover.kernels.arrays import ArrayOwner
+from robustmcp.cover.kernels.vectors import clear_ints, copy_ints
+from robustmcp.runtime.intrinsics import Bool, Int, IntPointer, RealPointer, ints_from, lowest_bit, popcount
 
-BITS = 63  # of each word; without the sign bit, numpy's integers and the compiler's behave alike
-_SPARSE = 3  # where every element has more sets to spare, too few are disjoint to be worth finding
-DEPTH, BUDGET, FOUND, WORK, DONE = range(5)  # places in `counters`
-
-
-def popcount(word: int) -> int:
-    """The compiler replaces this with one instruction."""
-    return int(word).bit_count()
+FEW_SPARE = cython.declare(Int, 3)
+"""Where every element has more sets to spare, too few elements are disjoint to be worth finding."""
 
 
-def lowest(word: int) -> int:
-    """The place of the lowest bit that is set. The compiler replaces this with one instruction."""
-    return int(word & -word).bit_length() - 1
+def packed(matrix: Any) -> Any:
+    """Each row of a dense matrix of 0 and 1 as a bitset."""
+    count, length = matrix.shape
+    words = (length + 62) // 63
+    padded, bits = np.zeros((count, words * 63), dtype=np.bool_), np.zeros((count, words, 64), dtype=np.bool_)
+    padded[:, :length] = matrix
+    bits[:, :, :63] = padded.reshape(count, words, 63)
+    return np.packbits(bits, axis=2, bitorder="little").view("<i8").reshape(count, words).astype(np.int64)
 
 
-class Stack(NamedTuple):
-    """The state of the search. Level k has taken k copies.
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def count_common(left: IntPointer, right: IntPointer, words: Int) -> Int:
+    count: Int = 0
+    for w in range(words):
+        count += popcount(left[w] & right[w])
+    return count
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def first_member(bits: IntPointer, words: Int) -> Int:
+    """Or -1, if there is none."""
+    for w in range(words):
+        if bits[w]:
+            return w * 63 + lowest_bit(bits[w])
+    return -1
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def bit_of(member: Int) -> Int:
+    return cython.cast(Int, 1) << member % 63
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def remove_member(bits: IntPointer, member: Int) -> cython.void:
+    bits[member // 63] &= ~bit_of(member)
+
+
+@cython.final
+@cython.cclass
+class BitsetTree(ArrayOwner):
+    """The state of the search. Level k has taken k copies. Bitsets of elements have `tall` words, those of sets `wide`.
 
     Attributes
     ----------
-    elements_of, sets_of
+    budget
+        The most copies that a better cover can have.
+    columns, rows
         The incidence matrix as bitsets, by set and by element.
-    need
-        ``need[k, c]`` holds the elements that at level k must be covered more than c times.
-    open
+    needs
+        For each level and each c up to `layers`, the largest demand: the elements to be covered more than c times.
+    opens
         By level, the sets of which a copy may still be taken.
     path, x
         The set taken at each level, and the copies of each set.
     share
         By level, a guess at the part of the whole tree that is still to be searched there.
-    counters
-        The level; the most copies that a better cover can have; whether `best` is new; work; whether all is searched.
     tight
         The elements with the fewest open sets to spare.
     partners
         By set, the sets with which it is the last pair open to some element.
-    listed, gains, tally, scratch
-        Scratch space: the elements in need; a number for each set; how many copies have each gain; three bitsets.
+    listed, times, choices
+        The `count` elements in need, with how often and from how many open sets.
+    gains, tally, candidates, linked, free
+        Scratch space: a number for each set; how many copies have each gain; three bitsets of sets.
     """
 
-    elements_of: Ints
-    sets_of: Ints
-    caps: Ints
-    binary: bool
-    need: Ints
-    open: Ints
-    path: Ints
-    x: Ints
-    share: Reals
-    counters: Ints
-    best: Ints
-    tight: Ints
-    partners: Ints
-    listed: Ints
-    gains: Ints
-    tally: Ints
-    scratch: Ints
+    budget = cython.declare(Int, visibility="public")
+    finished = cython.declare(Bool, visibility="readonly")
+    m: Int
+    n: Int
+    tall: Int
+    wide: Int
+    layers: Int
+    depth: Int
+    count: Int
+    work: Int
+    binary: Bool
+    found: Bool
+    columns: IntPointer
+    rows: IntPointer
+    caps: IntPointer
+    needs: IntPointer
+    opens: IntPointer
+    path: IntPointer
+    x: IntPointer
+    share: RealPointer
+    cover: Any
+    best: IntPointer
+    tight: IntPointer
+    partners: IntPointer
+    listed: IntPointer
+    times: IntPointer
+    choices: IntPointer
+    gains: IntPointer
+    tally: IntPointer
+    candidates: IntPointer
+    linked: IntPointer
+    free: IntPointer
 
+    def __init__(self, incidence: Any, demand: Any, caps: Any, budget: Int) -> None:
+        """At the root, for a dense `incidence`. Every cap must be positive."""
+        self.m, self.n = incidence.shape
+        m, n, levels = self.m, self.n, max(budget, 0) + 2
+        self.tall, self.wide, self.layers, self.binary = (m + 62) // 63, (n + 62) // 63, demand.max(), caps.max() == 1
+        self.budget, self.depth, self.work, self.found, self.finished = budget, 0, 0, False, False
+        self.columns, self.rows, self.caps = (
+            self.ints(packed(incidence.T)),
+            self.ints(packed(incidence)),
+            self.ints(caps),
+        )
+        needs = np.zeros((levels, self.layers + 1, self.tall), np.int64)
+        needs[0] = packed(demand > np.arange(self.layers + 1).reshape(-1, 1))
+        self.needs, self.opens = self.ints(needs), self.ints(np.repeat(packed(np.ones((1, n))), levels, axis=0))
+        self.cover = np.zeros(n, np.int64)
+        self.best, self.x, self.gains = self.ints(self.cover), self.zeros(n), self.zeros(n)
+        self.path, self.share = self.zeros(levels), self.reals(np.ones(levels))
+        self.tight, self.partners, self.tally = self.zeros(self.tall), self.zeros(n * self.wide), self.zeros(m + 1)
+        self.listed, self.times, self.choices = self.zeros(m), self.zeros(m), self.zeros(m)
+        self.candidates, self.linked, self.free = self.zeros(self.wide), self.zeros(self.wide), self.zeros(self.wide)
 
-def packed(matrix: Any) -> Ints:
-    """Each row of a dense matrix of 0 and 1 as a bitset."""
-    count, length = matrix.shape
-    words = -(-length // BITS)
-    padded, bits = np.zeros((count, words * BITS), dtype=bool), np.zeros((count, words, 64), dtype=bool)
-    padded[:, :length] = matrix
-    bits[:, :, :BITS] = padded.reshape(count, words, BITS)
-    return np.packbits(bits, axis=2, bitorder="little").view("<i8").reshape(count, words).astype(np.int64)
+    def new_cover(self) -> Any:
+        """The best cover since the last call, or None."""
+        found, self.found = self.found, False
+        return self.cover if found else None
 
+    def open_share(self) -> float:
+        total = 0.0
+        for level in range(self.depth + 1):
+            total += self.share[level]
+        return total
 
-def new_stack(incidence: Any, demand: Ints, caps: Ints, budget: int) -> Stack:
-    """At the root, for a dense `incidence` and covers of at most `budget` copies. Every cap must be positive."""
-    (m, n), levels = incidence.shape, max(budget, 0) + 2
-    elements_of, sets_of = packed(incidence.T), packed(incidence)
-    need = np.zeros((levels, demand.max() + 1, elements_of.shape[1]), dtype=np.int64)
-    need[0] = packed(demand > np.arange(need.shape[1])[:, None])
-    open_sets = np.repeat(packed(np.ones((1, n), dtype=bool)), levels, axis=0)
-    x, best, gains = np.zeros((3, n), dtype=np.int64)
-    return Stack(
-        elements_of=elements_of,
-        sets_of=sets_of,
-        caps=caps,
-        binary=bool(caps.max() == 1),
-        need=need,
-        open=open_sets,
-        path=np.zeros(levels, dtype=np.int64),
-        x=x,
-        share=np.ones(levels),
-        counters=np.array([0, budget, 0, 0, 0], dtype=np.int64),
-        best=best,
-        tight=np.zeros_like(elements_of[0]),
-        partners=np.zeros((n, sets_of.shape[1]), dtype=np.int64),
-        listed=np.zeros((3, m), dtype=np.int64),
-        gains=gains,
-        tally=np.zeros(m + 1, dtype=np.int64),
-        scratch=np.zeros((3, sets_of.shape[1]), dtype=np.int64),
-    )
+    def explore(self, work: Int) -> None:
+        """Search until `work` is spent or the tree is done."""
+        until = self.work + work
+        with cython.nogil:
+            while self.work < until and not self.finished:
+                self.work += 40
+                if self.expand(self.depth):
+                    self.depth += 1
+                elif self.depth == 0:
+                    self.finished = True
+                else:
+                    self.depth -= 1
+                    self.undo(self.depth)
 
+    @cython.cfunc
+    @cython.inline
+    @cython.nogil
+    def need(self, level: Int, layer: Int) -> IntPointer:
+        return ints_from(self.needs, (level * (self.layers + 1) + layer) * self.tall)
 
-@kernel
-def common(left: Ints, right: Ints) -> int:
-    count = 0
-    for w in range(len(left)):
-        count += popcount(left[w] & right[w])
-    return count
+    @cython.cfunc
+    @cython.inline
+    @cython.nogil
+    def open_sets(self, level: Int) -> IntPointer:
+        return ints_from(self.opens, level * self.wide)
 
+    @cython.cfunc
+    @cython.inline
+    @cython.nogil
+    def elements_of(self, j: Int) -> IntPointer:
+        return ints_from(self.columns, j * self.tall)
 
-@kernel
-def first(bits: Ints) -> int:
-    """The first member, or -1."""
-    for w in range(len(bits)):
-        if bits[w]:
-            return w * BITS + lowest(bits[w])
-    return -1
+    @cython.cfunc
+    @cython.inline
+    @cython.nogil
+    def sets_of(self, i: Int) -> IntPointer:
+        return ints_from(self.rows, i * self.wide)
 
+    @cython.cfunc
+    @cython.nogil
+    def expand(self, level: Int) -> Bool:
+        """Take a copy at `level`; False if nothing better lies below it."""
+        copies = self.budget - level
+        needed = count_common(self.need(level, 0), self.need(level, 0), self.layers * self.tall)
+        if needed == 0 and copies >= 0:
+            self.record(level)
+        if needed == 0 or copies <= 0 or not self.close_small_sets(level, copies, needed):
+            return False
+        spare = self.list_needs(level)
+        if spare < 0:
+            return False
+        if copies <= 2:
+            self.try_last_two(level)
+            return False
+        if 0 < spare <= FEW_SPARE and self.disjoint_needs(level) > copies:
+            return False
+        self.take(level, self.choose_set(level))
+        self.share[level + 1] = self.share[level] / (1 + spare)
+        self.share[level] -= self.share[level + 1]
+        return True
 
-@kernel
-def remove(bits: Ints, member: int) -> None:
-    bits[member // BITS] &= ~(1 << member % BITS)
+    @cython.cfunc
+    @cython.nogil
+    def take(self, level: Int, j: Int) -> cython.void:
+        """Fill the next level with this one plus a copy of set j."""
+        elements, tall = self.elements_of(j), self.tall
+        for layer in range(self.layers):
+            need, later = self.need(level, layer), self.need(level + 1, layer)
+            for w in range(tall):
+                later[w] = need[tall + w] | (need[w] & ~elements[w])
+        copy_ints(self.open_sets(level + 1), self.open_sets(level), self.wide)
+        self.path[level] = j
+        self.x[j] += 1
+        if self.x[j] == self.caps[j]:
+            remove_member(self.open_sets(level + 1), j)
 
+    @cython.cfunc
+    @cython.nogil
+    def undo(self, level: Int) -> cython.void:
+        """Take back the copy that was taken at `level`, and close its set there."""
+        self.x[self.path[level]] -= 1
+        remove_member(self.open_sets(level), self.path[level])
 
-@kernel
-def take(stack: Stack, level: int, j: int) -> None:
-    """Fill the next level with this one plus a copy of set j."""
-    need = stack.need
-    for c in range(need.shape[1] - 1):
-        for w in range(need.shape[2]):
-            need[level + 1, c, w] = need[level, c + 1, w] | (need[level, c, w] & ~stack.elements_of[j, w])
-    copy(stack.open[level + 1], stack.open[level], stack.open.shape[1])
-    stack.path[level] = j
-    stack.x[j] += 1
-    if stack.x[j] == stack.caps[j]:
-        remove(stack.open[level + 1], j)
+    @cython.cfunc
+    @cython.nogil
+    def record(self, copies: Int) -> cython.void:
+        copy_ints(self.best, self.x, self.n)
+        self.budget, self.found = copies - 1, True
 
+    @cython.cfunc
+    @cython.nogil
+    def close_small_sets(self, level: Int, copies: Int, needed: Int) -> Bool:
+        """Close the sets that fall short of `needed` even with the best of the rest. False if any `copies` do."""
+        open_sets, tally, gains, tall, need = (
+            self.open_sets(level),
+            self.tally,
+            self.gains,
+            self.tall,
+            self.need(level, 0),
+        )
+        top: Int = 0
+        work: Int = 0
+        for w in range(self.wide):
+            word = open_sets[w]
+            while word:
+                j = w * 63 + lowest_bit(word)
+                word &= word - 1
+                gain: Int = 0
+                for layer in range(min(self.caps[j] - self.x[j], self.layers) - 1, -1, -1):
+                    gain = count_common(self.elements_of(j), ints_from(need, layer * tall), tall)
+                    tally[gain] += 1
+                    work += 6 + tall // 2
+                gains[j], top = gain, max(top, gain)
+        total: Int = 0
+        last: Int = 0
+        for gain in range(top, -1, -1):
+            count = min(copies, tally[gain])
+            total, copies, tally[gain] = total + count * gain, copies - count, 0
+            last = gain if count > 0 and copies == 0 else last
+        self.work += work + top
+        if total < needed:
+            return False
+        least = max(1, needed - (total - last))
+        for w in range(self.wide):
+            word = open_sets[w]
+            while word:
+                if gains[w * 63 + lowest_bit(word)] < least:
+                    open_sets[w] ^= word & -word
+                word &= word - 1
+        return True
 
-@kernel
-def undo(stack: Stack, level: int) -> None:
-    """Take back the copy that was taken at `level`, and close its set there."""
-    stack.x[stack.path[level]] -= 1
-    remove(stack.open[level], stack.path[level])
+    @cython.cfunc
+    @cython.nogil
+    def list_needs(self, level: Int) -> Int:
+        """List the elements in need, and mark the `tight` ones. Returns what they can spare, negative if too little."""
+        need, open_sets, fewest, wide, tall = self.need(level, 0), self.open_sets(level), self.n, self.wide, self.tall
+        count: Int = 0
+        for w in range(tall):
+            word = need[w]
+            while word:
+                place = lowest_bit(word)
+                word &= word - 1
+                times: Int = 1
+                sets = count_common(ints_from(self.rows, (w * 63 + place) * wide), open_sets, wide)
+                for layer in range(1, self.layers):
+                    times += need[layer * tall + w] >> place & 1
+                self.listed[count], self.times[count], self.choices[count] = w * 63 + place, times, sets
+                fewest = min(fewest, sets - (times if self.binary else 1))
+                count += 1
+        clear_ints(self.tight, tall)
+        for k in range(count):
+            if self.choices[k] - (self.times[k] if self.binary else 1) == fewest:
+                self.tight[self.listed[k] // 63] |= bit_of(self.listed[k])
+        self.count = count
+        self.work += count * (6 + wide)
+        return fewest
 
+    @cython.cfunc
+    @cython.nogil
+    def link_pairs(self, level: Int) -> cython.void:
+        """Fill `partners` for the sets that have one, and put those sets in `linked`."""
+        pair, linked, wide = self.candidates, self.linked, self.wide
+        clear_ints(linked, wide)
+        for k in range(self.count):
+            if self.choices[k] == 2:
+                for w in range(wide):
+                    pair[w] = self.sets_of(self.listed[k])[w] & self.open_sets(level)[w]
+                for w in range(wide):
+                    word = pair[w]
+                    while word:
+                        partners = ints_from(self.partners, (w * 63 + lowest_bit(word)) * wide)
+                        known = linked[w] & word & -word
+                        for v in range(wide):
+                            partners[v] = pair[v] | (partners[v] if known else 0)
+                        linked[w] |= word & -word
+                        word &= word - 1
+                self.work += 8 + 4 * wide
 
-@kernel
-def record(stack: Stack, copies: int) -> None:
-    copy(stack.best, stack.x, len(stack.x))
-    stack.counters[BUDGET], stack.counters[FOUND] = copies - 1, 1
+    @cython.cfunc
+    @cython.nogil
+    def disjoint_needs(self, level: Int) -> Int:
+        """Copies sure to be needed: all but one from each clique of partners, then those of disjoint elements."""
+        candidates, linked, free, wide = self.candidates, self.linked, self.free, self.wide
+        self.link_pairs(level)
+        copy_ints(free, self.open_sets(level), wide)
+        copies: Int = 0
+        seed = first_member(linked, wide)
+        while seed >= 0:
+            copy_ints(candidates, linked, wide)
+            j = seed
+            while j >= 0:
+                remove_member(linked, j)
+                if j != seed:
+                    copies += 1
+                    remove_member(free, j)
+                    remove_member(free, seed)
+                for w in range(wide):
+                    candidates[w] &= self.partners[j * wide + w] & linked[w]
+                j = first_member(candidates, wide)
+            seed = first_member(linked, wide)
+        for k in range(self.count):
+            sets = self.sets_of(self.listed[k])
+            if count_common(sets, free, wide) == self.choices[k]:
+                copies += self.times[k]
+                for w in range(wide):
+                    free[w] &= ~sets[w]
+        self.work += self.count * (2 + wide) + 20 * copies
+        return copies
 
+    @cython.cfunc
+    @cython.nogil
+    def choose_set(self, level: Int) -> Int:
+        """The open set with the most tight elements, and among those the most elements in need."""
+        best: Int = -1
+        most: Int = -1
+        for w in range(self.wide):
+            word = self.open_sets(level)[w]
+            self.work += popcount(word) * (3 + self.tall // 2)
+            while word:
+                j = w * 63 + lowest_bit(word)
+                word &= word - 1
+                score = count_common(self.elements_of(j), self.tight, self.tall) * (self.m + 1) + self.gains[j]
+                if score > most:
+                    best, most = j, score
+        return best
 
-@kernel
-def finisher(stack: Stack, level: int) -> int:
-    """An open set of which one copy meets every need, or -1."""
-    need, candidates = stack.need, stack.scratch[0]
-    if first(need[level, 1]) >= 0:
-        return -1
-    copy(candidates, stack.open[level], len(candidates))
-    for w in range(need.shape[2]):
-        word = need[level, 0, w]
-        while word:
-            i, left = w * BITS + lowest(word), 0
-            for v in range(len(candidates)):
-                candidates[v] &= stack.sets_of[i, v]
-                left |= candidates[v]
-            if left == 0:
-                return -1
-            word &= word - 1
-    return first(candidates)
+    @cython.cfunc
+    @cython.nogil
+    def try_last_two(self, level: Int) -> cython.void:
+        """Try each open set of one tight element, followed by at most one more copy."""
+        sets = self.sets_of(first_member(self.tight, self.tall))
+        for w in range(self.wide):
+            word = sets[w] & self.open_sets(level)[w]
+            while word and self.budget > level:
+                self.take(level, w * 63 + lowest_bit(word))
+                word &= word - 1
+                j = self.last_set(level + 1)
+                if first_member(self.need(level + 1, 0), self.tall) < 0:
+                    self.record(level + 1)
+                elif self.budget > level + 1 and j >= 0:
+                    self.x[j] += 1
+                    self.record(level + 2)
+                    self.x[j] -= 1
+                self.undo(level)
+                self.work += 30 + 6 * self.wide + self.tall
 
-
-@kernel
-def close_small_sets(stack: Stack, level: int, copies: int, needed: int) -> bool:
-    """Close the sets that fall short of `needed` even with the best of the rest. False if any `copies` fall short."""
-    need, tally, top, work = stack.need, stack.tally, 0, 0
-    for w in range(stack.open.shape[1]):
-        word = stack.open[level, w]
-        while word:
-            j = w * BITS + lowest(word)
-            word &= word - 1
-            for c in range(min(stack.caps[j] - stack.x[j], need.shape[1] - 1) - 1, -1, -1):
-                stack.gains[j] = common(stack.elements_of[j], need[level, c])
-                tally[stack.gains[j]] += 1
-                work += 6 + need.shape[2] // 2
-            top = max(top, stack.gains[j])
-    total, last = 0, 0
-    for gain in range(top, -1, -1):
-        count = min(copies, tally[gain])
-        total, copies, tally[gain] = total + count * gain, copies - count, 0
-        last = gain if count > 0 and copies == 0 else last
-    stack.counters[WORK] += work + top
-    if total < needed:
-        return False
-    least = max(1, needed - (total - last))
-    for w in range(stack.open.shape[1]):
-        word = stack.open[level, w]
-        while word:
-            if stack.gains[w * BITS + lowest(word)] < least:
-                stack.open[level, w] ^= word & -word
-            word &= word - 1
-    return True
-
-
-@kernel
-def list_needs(stack: Stack, level: int) -> tuple[int, int]:
-    """List each element in need with its need and its open sets, and mark the `tight` ones.
-
-    Returns their number and the fewest open sets that one can spare, which is negative if it cannot be met.
-    """
-    need, listed, count, fewest = stack.need, stack.listed, 0, len(stack.x)
-    for w in range(need.shape[2]):
-        word = need[level, 0, w]
-        while word:
-            place = lowest(word)
-            word &= word - 1
-            times, sets = 1, common(stack.sets_of[w * BITS + place], stack.open[level])
-            for c in range(1, need.shape[1] - 1):
-                times += need[level, c, w] >> place & 1
-            listed[0, count], listed[1, count], listed[2, count] = w * BITS + place, times, sets
-            fewest = min(fewest, sets - (times if stack.binary else 1))
-            count += 1
-    clear(stack.tight)
-    for k in range(count):
-        if listed[2, k] - (listed[1, k] if stack.binary else 1) == fewest:
-            stack.tight[listed[0, k] // BITS] |= 1 << listed[0, k] % BITS
-    stack.counters[WORK] += count * (6 + stack.open.shape[1])
-    return count, fewest
-
-
-@kernel
-def link_pairs(stack: Stack, level: int, count: int) -> None:
-    """Fill `partners` for the sets that have one, and put those sets in the second scratch bitset."""
-    pair, linked, partners = stack.scratch[0], stack.scratch[1], stack.partners
-    clear(linked)
-    for k in range(count):
-        if stack.listed[2, k] == 2:
-            for w in range(len(pair)):
-                pair[w] = stack.sets_of[stack.listed[0, k], w] & stack.open[level, w]
-            for w in range(len(pair)):
-                word = pair[w]
-                while word:
-                    j, known = w * BITS + lowest(word), linked[w] & word & -word
-                    for v in range(len(pair)):
-                        partners[j, v] = pair[v] | (partners[j, v] if known else 0)
-                    linked[w] |= word & -word
-                    word &= word - 1
-            stack.counters[WORK] += 8 + 4 * len(pair)
-
-
-@kernel
-def disjoint_needs(stack: Stack, level: int, count: int) -> int:
-    """Copies sure to be needed: all but one from each clique of partners, then those of disjoint elements."""
-    candidates, linked, free = stack.scratch[0], stack.scratch[1], stack.scratch[2]
-    link_pairs(stack, level, count)
-    copy(free, stack.open[level], len(free))
-    copies, seed = 0, first(linked)
-    while seed >= 0:
-        copy(candidates, linked, len(linked))
-        j = seed
-        while j >= 0:
-            remove(linked, j)
-            if j != seed:
-                copies += 1
-                remove(free, j)
-                remove(free, seed)
-            for w in range(len(free)):
-                candidates[w] &= stack.partners[j, w] & linked[w]
-            j = first(candidates)
-        seed = first(linked)
-    for k in range(count):
-        sets = stack.sets_of[stack.listed[0, k]]
-        if common(sets, free) == stack.listed[2, k]:
-            copies += stack.listed[1, k]
-            for w in range(len(free)):
-                free[w] &= ~sets[w]
-    stack.counters[WORK] += count * (2 + len(free)) + 20 * copies
-    return copies
-
-
-@kernel
-def choose_set(stack: Stack, level: int) -> int:
-    """The open set with the most tight elements, and among those the most elements in need."""
-    best, most = -1, -1
-    for w in range(stack.open.shape[1]):
-        word = stack.open[level, w]
-        while word:
-            j = w * BITS + lowest(word)
-            word &= word - 1
-            score = common(stack.elements_of[j], stack.tight) * len(stack.tally) + stack.gains[j]
-            if score > most:
-                best, most = j, score
-            stack.counters[WORK] += 3 + len(stack.tight) // 2
-    return best
-
-
-@kernel
-def try_last_two(stack: Stack, level: int) -> None:
-    """Try each open set of one tight element, followed by at most one more copy."""
-    sets = stack.sets_of[first(stack.tight)]
-    for w in range(len(sets)):
-        word = sets[w] & stack.open[level, w]
-        while word and stack.counters[BUDGET] > level:
-            take(stack, level, w * BITS + lowest(word))
-            word &= word - 1
-            j = finisher(stack, level + 1)
-            if first(stack.need[level + 1, 0]) < 0:
-                record(stack, level + 1)
-            elif stack.counters[BUDGET] > level + 1 and j >= 0:
-                stack.x[j] += 1
-                record(stack, level + 2)
-                stack.x[j] -= 1
-            undo(stack, level)
-            stack.counters[WORK] += 30 + 6 * len(sets) + len(stack.tight)
-
-
-@kernel
-def expand(stack: Stack, level: int) -> bool:
-    """Take a copy at `level`; False if nothing better lies below it."""
-    copies, needed = stack.counters[BUDGET] - level, 0
-    for c in range(stack.need.shape[1] - 1):
-        needed += common(stack.need[level, c], stack.need[level, c])
-    if needed == 0 and copies >= 0:
-        record(stack, level)
-    if needed == 0 or copies <= 0 or not close_small_sets(stack, level, copies, needed):
-        return False
-    count, spare = list_needs(stack, level)
-    if spare < 0:
-        return False
-    if copies <= 2:
-        try_last_two(stack, level)
-        return False
-    if 0 < spare <= _SPARSE and disjoint_needs(stack, level, count) > copies:
-        return False
-    take(stack, level, choose_set(stack, level))
-    stack.share[level + 1] = stack.share[level] / (1 + spare)
-    stack.share[level] -= stack.share[level + 1]
-    return True
-
-
-@kernel
-def descend(stack: Stack, work: int) -> None:
-    """Search until `work` is spent or the tree is done."""
-    counters = stack.counters
-    until = counters[WORK] + work
-    while counters[WORK] < until and not counters[DONE]:
-        checkpoint()
-        counters[WORK] += 40
-        if expand(stack, counters[DEPTH]):
-            counters[DEPTH] += 1
-        elif counters[DEPTH] == 0:
-            counters[DONE] = 1
-        else:
-            counters[DEPTH] -= 1
-            undo(stack, counters[DEPTH])
+    @cython.cfunc
+    @cython.nogil
+    def last_set(self, level: Int) -> Int:
+        """An open set of which one copy meets every need, or -1."""
+        candidates, wide = self.candidates, self.wide
+        if first_member(self.need(level, 1), self.tall) >= 0:
+            return -1
+        copy_ints(candidates, self.open_sets(level), wide)
+        for w in range(self.tall):
+            word = self.need(level, 0)[w]
+            while word:
+                sets = self.sets_of(w * 63 + lowest_bit(word))
+                left: Int = 0
+                for v in range(wide):
+                    candidates[v] &= sets[v]
+                    left |= candidates[v]
+                if left == 0:
+                    return -1
+                word &= word - 1
+        return first_member(candidates, wide)

@@ -6,25 +6,28 @@ missed least, and makes the elements that stay short weigh more, which drives it
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
+import cython
 import numpy as np
 
-from robustmcp.cover.kernels.marks import kernel
-from robustmcp.cover.kernels.tree import BEST, CUTOFF, cutoff_for
-from robustmcp.cover.kernels.vectors import Ints, Lines, Reals, add_at, checkpoint, copy, line
+from robustmcp.cover.kernels.arrays import ArrayOwner, Incidence
+from robustmcp.cover.kernels.vectors import copy_ints
+from robustmcp.runtime.intrinsics import Bool, Int, IntPointer, RealPointer, inf
 
-TAKEN, SHORT, STEP, RANDOM, WORK = range(5)  # places in `counters`
-_OVERRUN = 100_000  # with huge demands, shedding all that a new cutoff forbids could take seconds
+OVERRUN = cython.declare(Int, 100_000)
+"""The work by which a step may exceed its turn. With huge demands, shedding all that a new cutoff forbids is slow."""
 
 
-class Walk(NamedTuple):
-    """The state of the search.
+@cython.final
+@cython.cclass
+class RowWeighting(ArrayOwner):
+    """The state of the search. `whole`, `real_gap`, `cutoff`, `best` and `found` are as in `Tree`.
 
     Attributes
     ----------
     x, total
-        The copies of each set, and their cost as one number.
+        The copies of each set, and their cost.
     surplus, weight
         By element: how often it is covered beyond its demand, and its weight.
     gain, loss
@@ -32,179 +35,183 @@ class Walk(NamedTuple):
     changed
         By set, the step of its last change.
     taken, short
-        The sets in use and the short elements, unordered.
+        The `taken_count` sets in use and the `short_count` short elements, unordered.
     short_place
         By element, its place in `short`.
-    counters
-        The lengths of `taken` and `short`, the step, the state of the random numbers, and the work.
-    goal, best
-        As in `Tree`.
     """
 
-    rows: Lines
-    columns: Lines
-    cost: Reals
-    caps: Ints
-    whole: bool
-    x: Ints
-    total: Reals
-    surplus: Ints
-    weight: Reals
-    gain: Reals
-    loss: Reals
-    changed: Ints
-    taken: Ints
-    short: Ints
-    short_place: Ints
-    counters: Ints
-    goal: Reals
-    best: Ints
+    cutoff = cython.declare(cython.double, visibility="public")
+    a: Incidence
+    whole: Bool
+    real_gap: float
+    found: Bool
+    total: float
+    taken_count: Int
+    short_count: Int
+    step: Int
+    seed: Int
+    work: Int
+    cost: RealPointer
+    caps: IntPointer
+    x: IntPointer
+    surplus: IntPointer
+    weight: RealPointer
+    gain: RealPointer
+    loss: RealPointer
+    changed: IntPointer
+    taken: IntPointer
+    short: IntPointer
+    short_place: IntPointer
+    cover: Any
+    best: IntPointer
 
+    def __init__(
+        self, a: Incidence, demand: Any, cost: Any, caps: Any, x: Any, whole: Bool, real_gap: float, seed: Int
+    ) -> None:
+        """At the cover `x`. Every cost must be positive."""
+        self.a, self.whole, self.real_gap, self.cutoff, self.found = a, whole, real_gap, inf, False
+        self.cost, self.caps, self.x = self.reals(cost), self.ints(caps), self.ints(x.copy())
+        self.surplus, self.weight = self.ints(a.coverage(x) - demand), self.reals(np.ones(a.m))
+        self.gain, self.loss = self.reals(np.zeros(a.n)), self.reals(np.zeros(a.n))
+        self.changed, self.taken = self.zeros(a.n), self.zeros(a.n)
+        self.short, self.short_place = self.zeros(a.m), self.zeros(a.m)
+        self.cover = np.zeros(a.n, np.int64)
+        self.best = self.ints(self.cover)
+        self.total = 0.0  # `record` sums it in the first step
+        self.taken_count, self.short_count, self.step, self.seed, self.work = 0, 0, 1, 1 + seed % 2147483646, 0
+        for i in range(a.m):
+            if self.surplus[i] == 0:
+                a.add_row(self.loss, i, 1.0)
+        for j in range(a.n):
+            if self.x[j]:
+                self.taken[self.taken_count] = j
+                self.taken_count += 1
 
-def new_walk(incidence: Any, demand: Ints, cost: Reals, caps: Ints, x: Ints, whole: bool, seed: int) -> Walk:
-    """At the cover `x` of the CSR array `incidence`. Every cost must be positive."""
-    (m, n), by_set = incidence.shape, incidence.T.tocsr()
-    surplus = incidence @ x - demand
-    return Walk(
-        rows=Lines.of(incidence),
-        columns=Lines.of(by_set),
-        cost=cost,
-        caps=caps,
-        whole=whole,
-        x=x.copy(),
-        total=np.zeros(1),  # `record` sums it in the first step
-        surplus=surplus,
-        weight=np.ones(m),
-        gain=np.zeros(n),
-        loss=by_set @ (surplus == 0).astype(float),
-        changed=np.zeros(n, dtype=np.int64),
-        taken=np.argsort(x == 0, kind="stable"),
-        short=np.zeros(m, dtype=np.int64),
-        short_place=np.zeros(m, dtype=np.int64),
-        counters=np.array([np.count_nonzero(x), 0, 1, 1 + seed % (2**31 - 2), 0], dtype=np.int64),
-        goal=np.full(2, np.inf),
-        best=np.zeros(n, dtype=np.int64),
-    )
+    def new_cover(self) -> Any:
+        """The best cover since the last call, or None."""
+        found, self.found = self.found, False
+        return self.cover if found else None
 
+    def run(self, bound: float, work: Int) -> None:
+        """Search until `work` is spent or no cover above `bound` can be better."""
+        until = self.work + work
+        with cython.nogil:
+            while self.work < until and self.cutoff >= bound:
+                self.step += 1
+                if self.short_count == 0:
+                    self.record()
+                    if self.taken_count == 0:
+                        break
+                    self.drop(self.least_missed())
+                    continue
+                i = self.short[self.random_below(self.short_count)]
+                self.add(self.most_wanted(i, self.step - 1 - self.random_below(3)))
+                while self.total > self.cutoff and self.taken_count > 0 and self.work < until + OVERRUN:
+                    self.drop(self.least_missed())
+                self.raise_weights()
 
-@kernel
-def random_below(counters: Ints, count: int) -> int:
-    """The Lehmer generator, whose products fit in 64 bits with and without compilation."""
-    counters[RANDOM] = counters[RANDOM] * 48271 % 2147483647
-    return counters[RANDOM] * count >> 31
+    @cython.cfunc
+    @cython.nogil
+    def random_below(self, count: Int) -> Int:
+        """The Lehmer generator, whose products fit in 64 bits with and without compilation."""
+        self.seed = self.seed * 48271 % 2147483647
+        return self.seed * count >> 31
 
+    @cython.cfunc
+    @cython.nogil
+    def add(self, j: Int) -> cython.void:
+        work: Int = 20
+        if self.x[j] == 0:
+            self.taken[self.taken_count] = j
+            self.taken_count += 1
+        self.x[j] += 1
+        self.total += self.cost[j]
+        self.changed[j] = self.step
+        for k in range(self.a.column[j], self.a.column[j + 1]):
+            i: Int = self.a.elements[k]
+            surplus = self.surplus[i] + 1
+            self.surplus[i] = surplus
+            if surplus == 0:
+                self.short_count -= 1
+                last = self.short[self.short_count]
+                self.short[self.short_place[i]], self.short_place[last] = last, self.short_place[i]
+            if 0 <= surplus <= 1:
+                self.a.add_row(self.loss if surplus else self.gain, i, -self.weight[i])
+                work += 12 + self.a.row_size(i) // 2
+        self.work += work + 3 * self.a.column_size(j)
 
-@kernel
-def add(walk: Walk, j: int) -> None:
-    counters, work = walk.counters, 20
-    if walk.x[j] == 0:
-        walk.taken[counters[TAKEN]] = j
-        counters[TAKEN] += 1
-    walk.x[j] += 1
-    walk.total[0] += walk.cost[j]
-    walk.changed[j] = counters[STEP]
-    for i in line(walk.columns, j):
-        walk.surplus[i] += 1
-        work += 3
-        if walk.surplus[i] == 0:
-            counters[SHORT] -= 1
-            last = walk.short[counters[SHORT]]
-            walk.short[walk.short_place[i]], walk.short_place[last] = last, walk.short_place[i]
-        if 0 <= walk.surplus[i] <= 1:
-            members = line(walk.rows, i)
-            add_at(walk.loss if walk.surplus[i] else walk.gain, members, -walk.weight[i])
-            work += 12 + len(members) // 2
-    counters[WORK] += work
+    @cython.cfunc
+    @cython.nogil
+    def drop(self, place: Int) -> cython.void:
+        """Drop one copy of the set at `place` in `taken`."""
+        j = self.taken[place]
+        work: Int = 20
+        self.x[j] -= 1
+        if self.x[j] == 0:
+            self.taken_count -= 1
+            self.taken[place] = self.taken[self.taken_count]
+        self.total -= self.cost[j]
+        self.changed[j] = self.step
+        for k in range(self.a.column[j], self.a.column[j + 1]):
+            i: Int = self.a.elements[k]
+            surplus = self.surplus[i] - 1
+            self.surplus[i] = surplus
+            if surplus == -1:
+                self.short[self.short_count], self.short_place[i] = i, self.short_count
+                self.short_count += 1
+            if -1 <= surplus <= 0:
+                self.a.add_row(self.gain if surplus else self.loss, i, self.weight[i])
+                work += 12 + self.a.row_size(i) // 2
+        self.work += work + 3 * self.a.column_size(j)
 
+    @cython.cfunc
+    @cython.nogil
+    def least_missed(self) -> Int:
+        """The place of the set with the least loss per cost, the oldest among equals, sparing this step's."""
+        best: Int = 0
+        oldest: Int = 0
+        least: float = inf
+        for place in range(self.taken_count):
+            j = self.taken[place]
+            ratio = self.loss[j] / self.cost[j]
+            if ratio <= least and self.changed[j] < self.step and (ratio < least or self.changed[j] < oldest):
+                best, least, oldest = place, ratio, self.changed[j]
+        self.work += 20 + 3 * self.taken_count // 2
+        return best
 
-@kernel
-def drop(walk: Walk, place: int) -> None:
-    """Drop one copy of the set at `place` in ``walk.taken``."""
-    counters, j, work = walk.counters, walk.taken[place], 20
-    walk.x[j] -= 1
-    if walk.x[j] == 0:
-        counters[TAKEN] -= 1
-        walk.taken[place] = walk.taken[counters[TAKEN]]
-    walk.total[0] -= walk.cost[j]
-    walk.changed[j] = counters[STEP]
-    for i in line(walk.columns, j):
-        walk.surplus[i] -= 1
-        work += 3
-        if walk.surplus[i] == -1:
-            walk.short[counters[SHORT]], walk.short_place[i] = i, counters[SHORT]
-            counters[SHORT] += 1
-        if -1 <= walk.surplus[i] <= 0:
-            members = line(walk.rows, i)
-            add_at(walk.gain if walk.surplus[i] else walk.loss, members, walk.weight[i])
-            work += 12 + len(members) // 2
-    counters[WORK] += work
+    @cython.cfunc
+    @cython.nogil
+    def most_wanted(self, i: Int, since: Int) -> Int:
+        """The set of element i with the most gain per cost, the oldest among equals, best not changed `since`."""
+        best: Int = -1
+        oldest: Int = 0
+        most = -1.0
+        for k in range(self.a.row[i], self.a.row[i + 1]):
+            j: Int = self.a.sets[k]
+            ratio = self.gain[j] / self.cost[j] if self.changed[j] < since else 0.0
+            if ratio >= most and self.x[j] < self.caps[j] and (ratio > most or self.changed[j] < oldest):
+                best, most, oldest = j, ratio, self.changed[j]
+        self.work += 20 + 2 * self.a.row_size(i)
+        return best
 
+    @cython.cfunc
+    @cython.nogil
+    def raise_weights(self) -> cython.void:
+        for place in range(self.short_count):
+            i = self.short[place]
+            self.weight[i] += 1.0
+            self.a.add_row(self.gain, i, 1.0)
+            self.a.add_row(self.loss, i, 1.0)
+            self.work += 10 + self.a.row_size(i)
 
-@kernel
-def least_missed(walk: Walk, since: int) -> int:
-    """The place of the set with the least loss per cost, the oldest among equals, sparing those changed `since`."""
-    best, least, oldest = 0, np.inf, 0
-    for place in range(walk.counters[TAKEN]):
-        j = walk.taken[place]
-        ratio = walk.loss[j] / walk.cost[j]
-        if ratio <= least and walk.changed[j] < since and (ratio < least or walk.changed[j] < oldest):
-            best, least, oldest = place, ratio, walk.changed[j]
-    walk.counters[WORK] += 20 + 3 * walk.counters[TAKEN] // 2
-    return best
-
-
-@kernel
-def most_wanted(walk: Walk, i: int, since: int) -> int:
-    """The set of element i with the most gain per cost, the oldest among equals, if possible not changed `since`."""
-    best, most, oldest = -1, -1.0, 0
-    members = line(walk.rows, i)
-    for j in members:
-        ratio = walk.gain[j] / walk.cost[j] if walk.changed[j] < since else 0.0
-        if ratio >= most and walk.x[j] < walk.caps[j] and (ratio > most or walk.changed[j] < oldest):
-            best, most, oldest = int(j), ratio, walk.changed[j]
-    walk.counters[WORK] += 20 + 2 * len(members)
-    return best
-
-
-@kernel
-def raise_weights(walk: Walk) -> None:
-    for place in range(walk.counters[SHORT]):
-        i = walk.short[place]
-        members = line(walk.rows, i)
-        walk.weight[i] += 1.0
-        add_at(walk.gain, members, 1.0)
-        add_at(walk.loss, members, 1.0)
-        walk.counters[WORK] += 10 + len(members)
-
-
-@kernel
-def record(walk: Walk) -> None:
-    """Keep the present cover if it is better. Its cost is summed afresh, since the running total gathers round-off."""
-    total = 0.0
-    for place in range(walk.counters[TAKEN]):
-        total += walk.cost[walk.taken[place]] * walk.x[walk.taken[place]]
-    walk.total[0] = total
-    if total <= walk.goal[CUTOFF]:
-        walk.goal[BEST], walk.goal[CUTOFF] = total, cutoff_for(total, walk.whole)
-        copy(walk.best, walk.x, len(walk.x))
-
-
-@kernel
-def wander(walk: Walk, floor: float, work: int) -> None:
-    """Search until `work` is spent or no cover above `floor` can be better."""
-    counters = walk.counters
-    until = counters[WORK] + work
-    while counters[WORK] < until and walk.goal[CUTOFF] >= floor:
-        checkpoint()
-        counters[STEP] += 1
-        if counters[SHORT] == 0:
-            record(walk)
-            if counters[TAKEN] == 0:
-                return
-            drop(walk, least_missed(walk, counters[STEP]))
-            continue
-        i = walk.short[random_below(counters, counters[SHORT])]
-        add(walk, most_wanted(walk, i, counters[STEP] - 1 - random_below(counters, 3)))
-        while walk.total[0] > walk.goal[CUTOFF] and counters[TAKEN] > 0 and counters[WORK] < until + _OVERRUN:
-            drop(walk, least_missed(walk, counters[STEP]))
-        raise_weights(walk)
+    @cython.cfunc
+    @cython.nogil
+    def record(self) -> cython.void:
+        """Keep the present cover if it is better. Its cost is summed afresh: the running total gathers round-off."""
+        total = 0.0
+        for place in range(self.taken_count):
+            total += self.cost[self.taken[place]] * self.x[self.taken[place]]
+        self.total = total
+        if total <= self.cutoff:
+            self.found, self.cutoff = True, total - 1.0 if self.whole else total * (1.0 - self.real_gap)
+            copy_ints(self.best, self.x, self.a.n)

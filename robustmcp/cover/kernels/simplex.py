@@ -10,38 +10,40 @@ multipliers into a valid bound.
 
 from __future__ import annotations
 
-import math
-from typing import NamedTuple
+from typing import Any
 
+import cython
 import numpy as np
-from numpy.typing import NDArray
 
-from robustmcp.cover.kernels.marks import kernel
-from robustmcp.cover.kernels.vectors import (
-    FEASIBLE,
-    Ints,
-    Lines,
+from robustmcp.cover.kernels.arrays import ArrayOwner, Incidence, aligned
+from robustmcp.cover.kernels.vectors import add_multiple, clear_reals, copy_ints, copy_reals, eliminate, largest
+from robustmcp.runtime.intrinsics import (
+    Bool,
+    Int,
+    IntPointer,
+    RealPointer,
     Reals,
-    add_at,
-    add_multiple,
-    breaches,
-    checkpoint,
-    clear,
-    copy,
-    eliminate,
-    largest,
-    line,
-    yields,
+    fabs,
+    inf,
+    ints_from,
+    real_pointer,
+    reals_from,
 )
 
-SOLVED, CUT_OFF, PAUSED, STUCK = range(4)
-TIGHT, WORK, PIVOTS = range(3)  # places in `counters`
-_LANE = 32  # vectors by position are padded to a multiple of this, so that their loops have no remainder
-_ZERO = 1e-11
-_ROUNDING = 2.0**-52
+SOLVED = cython.declare(Int, 0)
+CUT_OFF = cython.declare(Int, 1)
+PAUSED = cython.declare(Int, 2)
+STUCK = cython.declare(Int, 3)
+
+FEASIBLE = cython.declare(cython.double, 1e-7)
+"""A smaller breach of a bound is ignored, and so is a smaller pivot."""
+NEGLIGIBLE = cython.declare(cython.double, 1e-11)
+"""A smaller entry of the table is round-off, and a pivot skips its row."""
 
 
-class Simplex(NamedTuple):
+@cython.final
+@cython.cclass
+class DualSimplex(ArrayOwner):
     """A dual feasible basis for m rows and n columns. Variable ``n + i`` is the surplus of row i.
 
     Attributes
@@ -49,340 +51,342 @@ class Simplex(NamedTuple):
     nudged
         The costs, each lowered a little at random so that ties do not stall the method.
     table
-        ``table[t, p]`` is the change in the basic variable at position p per unit of surplus in row ``tight[t]``.
-    head, value, weight, floor, ceiling
+        ``table[t * width + p]`` is the change in the basic variable at position p per unit of surplus in row
+        ``tight[t]``, for t below `rank`. `width` is m, padded so that loops over positions have no remainder.
+    head, value, weight, least, most
         By position: the basic variable, its value, the squared norm of its row of the basis inverse, and its bounds.
     place
         By variable: its position if basic; -1 for a column that is not; ``-1 - t`` for the row ``tight[t]``.
     reduced, side
         For the n columns and then the tight rows: the reduced cost; and 1 at the lower bound, -1 at the upper bound, 0
         if basic or fixed.
-    counters
-        The number of tight rows, the work, and the number of pivots.
     objective
-        One number: the nudged cost of the present point.
-    reals, ints
-        The storage behind all that a pivot changes, apart from `table` and the number of tight rows.
+        The nudged cost of the present point.
+    state, places
+        The storage behind all vectors that a pivot changes, of lengths `state_size` and `places_size`.
     row, column, scores
         Scratch space.
     """
 
-    rows: Lines
-    columns: Lines
-    demand: Reals
-    cost: Reals
-    nudged: Reals
+    work = cython.declare(Int, visibility="readonly")
+    pivots = cython.declare(Int, visibility="readonly")
+    a: Incidence
+    m: Int
+    n: Int
+    width: Int
+    rank: Int
+    height: Int
+    state_size: Int
+    places_size: Int
     tolerance: float
-    table: Reals
-    counters: Ints
-    reals: Reals
-    objective: Reals
-    value: Reals
-    weight: Reals
-    floor: Reals
-    ceiling: Reals
-    reduced: Reals
-    side: Reals
-    lower: Reals
-    upper: Reals
-    ints: Ints
-    head: Ints
-    place: Ints
-    tight: Ints
-    row: Reals
-    column: Reals
-    scores: Reals
+    objective: float
+    demand: RealPointer
+    cost: RealPointer
+    nudged: RealPointer
+    table: RealPointer
+    state: RealPointer
+    value: RealPointer
+    weight: RealPointer
+    least: RealPointer
+    most: RealPointer
+    reduced: RealPointer
+    side: RealPointer
+    lower: RealPointer
+    upper: RealPointer
+    places: IntPointer
+    head: IntPointer
+    place: IntPointer
+    tight: IntPointer
+    row: RealPointer
+    column: RealPointer
+    scores: RealPointer
+    arguments: tuple
 
+    def __init__(self, a: Incidence, demand: Any, cost: Any, caps: Any, nudges: Any) -> None:
+        """At the basis of all surpluses. `nudges` is the fraction by which each cost is lowered."""
+        self.arguments = a, demand, cost, caps, nudges
+        m, n = a.m, a.n
+        height, width = min(m, n) + 1, (m + 15) // 16 * 16
+        self.a, self.m, self.n, self.height, self.width, self.work, self.pivots = a, m, n, height, width, 0, 0
+        self.demand, self.cost, self.nudged = self.reals(demand), self.reals(cost), self.reals(cost * (1 - nudges))
+        self.tolerance = 1e-3 * nudges.max() * cost.min()
+        self.state_size, self.places_size = (4 * width + 4 * n + 2 * height + 7) // 8 * 8, 2 * m + n + height
+        state = aligned(self.state_size)
+        state.fill(0.0)
+        state[4 * width : 4 * width + n] = caps
+        self.state = self.value = self.reals(state)
+        self.weight, self.least = reals_from(self.state, width), reals_from(self.state, 2 * width)
+        self.most, self.upper = reals_from(self.state, 3 * width), reals_from(self.state, 4 * width)
+        self.lower, self.reduced = reals_from(self.upper, n), reals_from(self.upper, 2 * n)
+        self.side = reals_from(self.reduced, n + height)
+        self.places = self.head = self.zeros(self.places_size)
+        self.place, self.tight = ints_from(self.places, m), ints_from(self.places, 2 * m + n)
+        self.table, self.column = self.reals(aligned(height * width)), self.reals(aligned(width))
+        self.row, self.scores = self.reals(aligned(n + height)), self.reals(aligned(n + height))
+        self.reset()
 
-def new_simplex(rows: Lines, columns: Lines, demand: NDArray, cost: Reals, caps: NDArray, nudges: Reals) -> Simplex:
-    """At the basis of all surpluses. `nudges` is the fraction by which each cost is lowered."""
-    m, n = len(demand), len(cost)
-    most, width = min(m, n) + 1, -(-m // _LANE) * _LANE
-    reals = aligned(-(-(4 * width + 4 * n + 2 * most + 1) // 8) * 8)
-    reals.fill(0.0)
-    value, weight, floor, ceiling, rest = _pieces(reals, width, width, width, width, len(reals))
-    reduced, side, lower, upper, objective = _pieces(rest, n + most, n + most, n, n, 1)
-    ints = np.zeros(2 * m + n + most, dtype=np.int64)
-    head, place, tight = _pieces(ints, m, n + m, most)
-    lp = Simplex(
-        rows=rows,
-        columns=columns,
-        demand=demand.astype(float),
-        cost=cost,
-        nudged=cost * (1 - nudges),
-        tolerance=1e-3 * float(nudges.max() * cost.min()),
-        table=aligned(most, width),
-        counters=np.zeros(3, dtype=np.int64),
-        reals=reals,
-        objective=objective,
-        value=value,
-        weight=weight,
-        floor=floor,
-        ceiling=ceiling,
-        reduced=reduced,
-        side=side,
-        lower=lower,
-        upper=upper,
-        ints=ints,
-        head=head,
-        place=place,
-        tight=tight,
-        row=np.zeros(n + most),
-        column=aligned(width),
-        scores=np.zeros(n + most),
-    )
-    lp.upper[:] = caps
-    return lp
+    def duplicate(self) -> DualSimplex:
+        """An independent copy, at the same basis."""
+        twin: DualSimplex = DualSimplex(*self.arguments)
+        twin.rank, twin.objective = self.rank, self.objective
+        copy_reals(twin.state, self.state, self.state_size)
+        copy_ints(twin.places, self.places, self.places_size)
+        copy_reals(twin.table, self.table, self.rank * self.width)
+        return twin
 
+    def advance(self, cutoff: float, until: Int) -> bool:
+        """Pivot up to the work count `until`. True if the LP has ended: solved, past `cutoff`, stuck or stalled."""
+        with cython.nogil:
+            status = self.optimise(cutoff, self.patience(), until)
+        return status != PAUSED or self.pivots >= self.patience()
 
-def duplicate(lp: Simplex) -> Simplex:
-    """An independent copy, at the same basis."""
-    twin = new_simplex(lp.rows, lp.columns, lp.demand, lp.cost, lp.upper, np.zeros(len(lp.cost)))
-    k = twin.counters[TIGHT] = lp.counters[TIGHT]
-    twin.reals[:], twin.ints[:], twin.table[:k] = lp.reals, lp.ints, lp.table[:k]
-    return twin._replace(nudged=lp.nudged, tolerance=lp.tolerance)
+    def bound(self, prices: Reals) -> float:
+        """See `safe_bound`."""
+        return self.safe_bound(real_pointer(prices))
 
+    def point(self) -> Any:
+        """The present value of every column."""
+        values = np.empty(self.n)
+        view: Reals = values
+        for j in range(self.n):
+            view[j] = self.level(j)
+        return values
 
-def point(lp: Simplex) -> Reals:
-    """The present value of every column."""
-    place, side = lp.place[: len(lp.cost)], lp.side[: len(lp.cost)]
-    return np.where(place >= 0, lp.value[place], np.where(side < 0, lp.upper, lp.lower))
+    @cython.cfunc
+    @cython.nogil
+    def patience(self) -> Int:
+        """Many times the pivots that an LP of this size takes, unless it cycles."""
+        return 1000 + 20 * (self.m + self.n)
 
+    @cython.cfunc
+    @cython.nogil
+    def reset(self) -> cython.void:
+        """Go to the basis of all surpluses, which is dual feasible and free of round-off."""
+        self.rank, self.objective = 0, 0.0
+        for i in range(self.m):
+            self.head[i], self.place[self.n + i] = self.n + i, i
+            self.value[i], self.weight[i], self.least[i], self.most[i] = -self.demand[i], 1.0, 0.0, inf
+        for j in range(self.n):
+            self.place[j], self.reduced[j] = -1, self.nudged[j]
+            self.side[j] = 1.0 if self.lower[j] < self.upper[j] else 0.0
+            if self.lower[j] > 0:
+                self.a.add_column(self.value, j, self.lower[j])
+                self.objective += self.nudged[j] * self.lower[j]
 
-def aligned(*shape: int) -> Reals:
-    """An empty array that starts on a cache line. Vectors that straddle two lines take twice as long."""
-    size = math.prod(shape)
-    storage = np.empty(size + 7)
-    start = -storage.__array_interface__["data"][0] % 64 // 8
-    return storage[start : start + size].reshape(shape)
+    @cython.cfunc
+    @cython.inline
+    @cython.nogil
+    def level(self, j: Int) -> float:
+        """The present value of column j."""
+        if self.place[j] >= 0:
+            return self.value[self.place[j]]
+        return self.upper[j] if self.side[j] < 0 else self.lower[j]
 
+    @cython.cfunc
+    @cython.inline
+    @cython.nogil
+    def table_row(self, t: Int) -> RealPointer:
+        return reals_from(self.table, t * self.width)
 
-def _pieces(storage: NDArray, *lengths: int) -> list[NDArray]:
-    pieces, start = [], 0
-    for length in lengths:
-        pieces.append(storage[start : start + length])
-        start += length
-    return pieces
+    @cython.cfunc
+    @cython.nogil
+    def add_effect(self, j: Int, amount: float, target: RealPointer) -> cython.void:
+        """Add to `target` how the basic variables respond when the non-basic column j grows by `amount`."""
+        for k in range(self.a.column[j], self.a.column[j + 1]):
+            p = self.place[self.n + self.a.elements[k]]
+            if p >= 0:
+                target[p] += amount
+            else:
+                add_multiple(target, -amount, self.table_row(-1 - p), self.width)
+                self.work += 10 + self.width // 10
 
+    @cython.cfunc
+    @cython.nogil
+    def set_bounds(self, j: Int, lower: float, upper: float) -> cython.void:
+        """Change the bounds of column j, and keep the basis dual feasible."""
+        old = self.level(j)
+        self.lower[j], self.upper[j] = lower, upper
+        if self.place[j] >= 0:
+            self.least[self.place[j]], self.most[self.place[j]] = lower, upper
+            return
+        self.side[j] = 0.0 if lower == upper else (1.0 if self.reduced[j] >= 0 else -1.0)
+        change = self.level(j) - old
+        if change != 0:
+            self.add_effect(j, change, self.value)
+            self.objective += self.reduced[j] * change
 
-@kernel
-def reset(lp: Simplex) -> None:
-    """Go to the basis of all surpluses, which is dual feasible and free of round-off."""
-    m, n = len(lp.demand), len(lp.cost)
-    lp.counters[TIGHT] = 0
-    lp.objective[0] = 0.0
-    for i in range(m):
-        lp.head[i], lp.place[n + i] = n + i, i
-        lp.value[i], lp.weight[i], lp.floor[i], lp.ceiling[i] = -lp.demand[i], 1.0, 0.0, np.inf
-    for j in range(n):
-        lp.place[j], lp.reduced[j] = -1, lp.nudged[j]
-        lp.side[j] = 1.0 if lp.lower[j] < lp.upper[j] else 0.0
-        if lp.lower[j] > 0:
-            add_at(lp.value, line(lp.columns, j), lp.lower[j])
-            lp.objective[0] += lp.nudged[j] * lp.lower[j]
+    @cython.cfunc
+    @cython.nogil
+    def choose_leaving(self) -> Int:
+        """The position whose bound is most broken, by steepest edge; -1 if none is."""
+        scores, value, least, most, weight, small = (
+            self.column,
+            self.value,
+            self.least,
+            self.most,
+            self.weight,
+            FEASIBLE,
+        )
+        for p in range(self.width):
+            below, above = least[p] - value[p], value[p] - most[p]
+            breach = below if below > above else above
+            score = breach * breach / (fabs(weight[p]) + small)
+            scores[p] = score if breach > small else 0.0
+        best = largest(scores, self.m)
+        return -1 if scores[best] == 0 else best
 
+    @cython.cfunc
+    @cython.nogil
+    def compute_row(self, p: Int) -> cython.void:
+        """Put in `row` how the variable at position p responds to each column and tight row."""
+        clear_reals(self.row, self.n + self.rank)
+        if self.head[p] >= self.n:
+            self.a.add_row(self.row, self.head[p] - self.n, 1.0)
+        for t in range(self.rank):
+            entry = self.table[t * self.width + p]
+            if fabs(entry) > NEGLIGIBLE:
+                self.a.add_row(self.row, self.tight[t], -entry)
+                self.row[self.n + t] = entry
+                self.work += 20 + self.a.row_size(self.tight[t]) // 2 + self.width // 7
 
-@kernel
-def level(lp: Simplex, j: int) -> float:
-    """The present value of column j."""
-    if lp.place[j] >= 0:
-        return lp.value[lp.place[j]]
-    return lp.upper[j] if lp.side[j] < 0 else lp.lower[j]
+    @cython.cfunc
+    @cython.nogil
+    def choose_entering(self, needed: float) -> Int:
+        """The long-step ratio test: flip the columns whose whole range is too short, and return the next, or -1."""
+        row, side, scores, reduced, count = self.row, self.side, self.scores, self.reduced, self.n + self.rank
+        missing, sign, small, tolerance = fabs(needed), 1.0 if needed > 0 else -1.0, FEASIBLE, self.tolerance
+        for q in range(count):
+            effect = sign * row[q] * side[q]
+            score = effect / (fabs(reduced[q]) + tolerance)  # among near ties, this favours large effects
+            scores[q] = score if effect > small else 0.0
+        while True:
+            self.work += 30 + self.n // 3
+            q = largest(scores, count)
+            if scores[q] == 0:
+                return -1
+            if q >= self.n:
+                return q
+            span = self.upper[q] - self.lower[q]
+            missing -= span * fabs(row[q])
+            if missing <= small:
+                return q
+            self.add_effect(q, side[q] * span, self.value)
+            self.objective += reduced[q] * side[q] * span
+            side[q], scores[q] = -side[q], 0.0
 
-
-@kernel
-def add_effect(lp: Simplex, j: int, amount: float, target: Reals) -> None:
-    """Add to `target` how the basic variables respond when the non-basic column j grows by `amount`."""
-    m, n = len(lp.column), len(lp.cost)
-    for i in line(lp.columns, j):
-        p = lp.place[n + int(i)]
-        if p >= 0:
-            target[p] += amount
+    @cython.cfunc
+    @cython.nogil
+    def pivot(self, p: Int, q: Int, rising: Bool) -> Bool:
+        """Exchange the variable at position p for entry q of the row. False if round-off has spoilt the table."""
+        n, width, column, leaving = self.n, self.width, self.column, self.head[p]
+        if q < n:
+            clear_reals(column, width)
+            self.add_effect(q, 1.0, column)
         else:
-            add_multiple(target, -amount, lp.table[-1 - p], m)
-            lp.counters[WORK] += 10 + m // 10
+            copy_reals(column, self.table_row(q - n), width)
+        entry = column[p]
+        if not fabs(entry - self.row[q]) <= 1e-5 * fabs(entry) or self.rank >= self.height:
+            return False
 
+        step, price = ((self.least[p] if rising else self.most[p]) - self.value[p]) / entry, self.reduced[q] / entry
+        add_multiple(self.value, step, column, width)
+        self.value[p] = step + (self.level(q) if q < n else 0.0)
+        self.objective += step * self.reduced[q]
+        add_multiple(self.reduced, -price, self.row, n + self.rank)
 
-@kernel
-def set_bounds(lp: Simplex, j: int, lower: float, upper: float) -> None:
-    """Change the bounds of column j, and keep the basis dual feasible."""
-    old = level(lp, j)
-    lp.lower[j], lp.upper[j] = lower, upper
-    if lp.place[j] >= 0:
-        lp.floor[lp.place[j]], lp.ceiling[lp.place[j]] = lower, upper
-        return
-    lp.side[j] = 0.0 if lower == upper else (1.0 if lp.reduced[j] >= 0 else -1.0)
-    change = level(lp, j) - old
-    if change != 0:
-        add_effect(lp, j, change, lp.value)
-        lp.objective[0] += lp.reduced[j] * change
+        # With this entry, one sweep also gives position p the row of the entering variable.
+        column[p] = entry + 1.0
+        weight = self.weight[p] / (entry * entry)
+        for t in range(self.rank):
+            if self.row[n + t] != 0:
+                eliminate(self.table_row(t), -self.row[n + t] / entry, column, self.weight, width)
+        if q < n:
+            self.head[p], self.place[q], self.side[q], self.reduced[q] = q, p, 0.0, 0.0
+            self.least[p], self.most[p] = self.lower[q], self.upper[q]
+        else:
+            self.release_row(q - n, p)
+        if leaving < n:
+            self.place[leaving], self.reduced[leaving] = -1, price
+            self.side[leaving] = 0.0 if self.lower[leaving] == self.upper[leaving] else (1.0 if rising else -1.0)
+        else:
+            t, column[p] = self.rank, 1.0
+            clear_reals(self.table_row(t), width)
+            eliminate(self.table_row(t), 1.0 / entry, column, self.weight, width)
+            self.tight[t], self.place[leaving], self.reduced[n + t], self.side[n + t] = leaving - n, -1 - t, price, 1.0
+            self.rank += 1
+        self.weight[p] = weight
+        return True
 
+    @cython.cfunc
+    @cython.nogil
+    def release_row(self, t: Int, p: Int) -> cython.void:
+        """Make the surplus of tight row t basic at position p, and move the last tight row into the gap."""
+        self.rank -= 1
+        n, released, last = self.n, self.tight[t], self.rank
+        copy_reals(self.table_row(t), self.table_row(last), self.width)
+        self.tight[t], self.reduced[n + t] = self.tight[last], self.reduced[n + last]
+        self.place[n + self.tight[t]] = -1 - t
+        self.head[p], self.place[n + released] = n + released, p
+        self.least[p], self.most[p] = 0.0, inf
 
-@kernel
-def choose_leaving(lp: Simplex) -> tuple[int, float]:
-    """The position whose bound is most broken, by steepest edge, and the change that it needs; -1 if none is."""
-    breaches(lp.column, lp.value, lp.floor, lp.ceiling, lp.weight)
-    p = largest(lp.column)
-    if lp.column[p] == 0:
-        return -1, 0.0
-    return p, min(max(lp.value[p], lp.floor[p]), lp.ceiling[p]) - lp.value[p]
+    @cython.cfunc
+    @cython.nogil
+    def optimise(self, cutoff: float, pivots: Int, until: Int) -> Int:
+        """Pivot until the LP is solved or passes `cutoff`, for at most `pivots` steps and up to the work `until`."""
+        for _ in range(pivots):
+            if self.objective > cutoff:
+                return CUT_OFF
+            p = self.choose_leaving()
+            if p < 0:
+                return SOLVED
+            if self.work >= until:
+                break
+            self.work += 400 + self.n + self.m
+            self.pivots += 1
+            needed = min(max(self.value[p], self.least[p]), self.most[p]) - self.value[p]
+            self.compute_row(p)
+            q = self.choose_entering(needed)
+            if q < 0 or not self.pivot(p, q, needed > 0):
+                return STUCK
+        return PAUSED
 
+    @cython.cfunc
+    @cython.nogil
+    def safe_bound(self, prices: RealPointer) -> float:
+        """The Lagrangian bound of the present multipliers, from the true costs, less all that round-off can have added.
 
-@kernel
-def compute_row(lp: Simplex, p: int) -> None:
-    """Put in ``lp.row`` how the variable at position p responds to each column and tight row."""
-    n, row, work = len(lp.cost), lp.row, 0
-    clear(row)
-    if lp.head[p] >= n:
-        add_at(row, line(lp.rows, lp.head[p] - n), 1.0)
-    for t in range(lp.counters[TIGHT]):
-        entry = lp.table[t, p]
-        if abs(entry) > _ZERO:
-            members = line(lp.rows, lp.tight[t])
-            add_at(row, members, -entry)
-            row[n + t] = entry
-            work += 20 + len(members) // 2 + len(lp.value) // 7
-    lp.counters[WORK] += work
+        `prices` receives the reduced costs. The bound stays valid when ``abs(prices[j])`` is added for each step that
+        column j takes away from its cheaper end.
+        """
+        copy_reals(prices, self.cost, self.n)
+        bound, doubt = 0.0, 0.0
+        self.work += 2 * self.n
+        for t in range(self.rank):
+            multiplier = self.reduced[self.n + t]
+            if multiplier > 0:
+                bound += multiplier * self.demand[self.tight[t]]
+                self.a.add_row(prices, self.tight[t], -multiplier)
+                self.work += 10 + self.a.row_size(self.tight[t]) // 2
+        size = bound
+        for j in range(self.n):
+            term = prices[j] * (self.lower[j] if prices[j] > 0 else self.upper[j])
+            bound += term
+            size += fabs(term)
+            doubt += (2 * self.cost[j] - prices[j]) * self.upper[j]
+        epsilon = 2.220446049250313e-16
+        bound -= epsilon * ((self.n + self.rank + 2) * size + (self.rank + 4) * doubt)
+        return bound if bound == bound else -inf
 
-
-@kernel
-def choose_entering(lp: Simplex, needed: float) -> int:
-    """The long-step ratio test: flip the columns whose whole range is too short, and return the next; -1 if none."""
-    n, row, side, missing = len(lp.cost), lp.row, lp.side, abs(needed)
-    scores = lp.scores[: n + lp.counters[TIGHT]]
-    yields(scores, 1.0 if needed > 0 else -1.0, row, side, lp.reduced, lp.tolerance)
-    while True:
-        lp.counters[WORK] += 30 + n // 3
-        q = largest(scores)
-        if scores[q] == 0:
-            return -1
-        if q >= n:
-            return q
-        span = lp.upper[q] - lp.lower[q]
-        missing -= span * abs(row[q])
-        if missing <= FEASIBLE:
-            return q
-        add_effect(lp, q, side[q] * span, lp.value)
-        lp.objective[0] += lp.reduced[q] * side[q] * span
-        side[q], scores[q] = -side[q], 0.0
-
-
-@kernel
-def pivot(lp: Simplex, p: int, q: int, rising: bool) -> bool:
-    """Exchange the variable at position p for entry q of the row. False if round-off has spoilt the table."""
-    m, n, k = len(lp.column), len(lp.cost), lp.counters[TIGHT]
-    column, table, leaving = lp.column, lp.table, lp.head[p]
-    if q < n:
-        clear(column)
-        add_effect(lp, q, 1.0, column)
-    else:
-        copy(column, table[q - n], m)
-    entry = column[p]
-    if not abs(entry - lp.row[q]) <= 1e-5 * abs(entry) or k >= len(table):
-        return False
-
-    bound = lp.floor[p] if rising else lp.ceiling[p]
-    step, price = (bound - lp.value[p]) / entry, lp.reduced[q] / entry
-    add_multiple(lp.value, step, column, m)
-    lp.value[p] = step + (level(lp, q) if q < n else 0.0)
-    lp.objective[0] += step * lp.reduced[q]
-    add_multiple(lp.reduced, -price, lp.row, n + k)
-
-    # With this entry, one sweep also gives position p the row of the entering variable.
-    column[p] = entry + 1.0
-    weight = lp.weight[p] / (entry * entry)
-    for t in range(k):
-        if lp.row[n + t] != 0:
-            eliminate(table[t], -lp.row[n + t] / entry, column, lp.weight)
-    if q < n:
-        lp.head[p], lp.place[q], lp.side[q], lp.reduced[q] = q, p, 0.0, 0.0
-        lp.floor[p], lp.ceiling[p] = lp.lower[q], lp.upper[q]
-    else:
-        k -= 1
-        _release_row(lp, q - n, k, p)
-    if leaving < n:
-        lp.place[leaving], lp.reduced[leaving] = -1, price
-        lp.side[leaving] = 0.0 if lp.lower[leaving] == lp.upper[leaving] else (1.0 if rising else -1.0)
-    else:
-        column[p] = 1.0
-        clear(table[k])
-        eliminate(table[k], 1.0 / entry, column, lp.weight)
-        lp.tight[k], lp.place[leaving], lp.reduced[n + k], lp.side[n + k] = leaving - n, -1 - k, price, 1.0
-        k += 1
-    lp.weight[p] = weight
-    lp.counters[TIGHT] = k
-    return True
-
-
-@kernel
-def _release_row(lp: Simplex, t: int, last: int, p: int) -> None:
-    """Make the surplus of tight row t basic at position p, and move the last tight row into the gap."""
-    n, released = len(lp.cost), lp.tight[t]
-    copy(lp.table[t], lp.table[last], len(lp.column))
-    lp.tight[t], lp.reduced[n + t] = lp.tight[last], lp.reduced[n + last]
-    lp.place[n + lp.tight[t]] = -1 - t
-    lp.head[p], lp.place[n + released] = n + released, p
-    lp.floor[p], lp.ceiling[p] = 0.0, np.inf
-
-
-@kernel
-def optimise(lp: Simplex, cutoff: float, pivots: int, until: int) -> int:
-    """Pivot until the LP is solved or passes `cutoff`, for at most `pivots` steps and until the work count `until`."""
-    for _ in range(pivots):
-        checkpoint()
-        if lp.objective[0] > cutoff:
-            return CUT_OFF
-        p, needed = choose_leaving(lp)
-        if p < 0:
-            return SOLVED
-        if lp.counters[WORK] >= until:
-            break
-        lp.counters[WORK] += 400 + len(lp.cost) + len(lp.demand)
-        lp.counters[PIVOTS] += 1
-        compute_row(lp, p)
-        q = choose_entering(lp, needed)
-        if q < 0 or not pivot(lp, p, q, needed > 0):
-            return STUCK
-    return PAUSED
-
-
-@kernel
-def safe_bound(lp: Simplex, prices: Reals) -> float:
-    """The Lagrangian bound of the present multipliers, from the true costs, less all that round-off can have added.
-
-    `prices` receives the reduced costs. The bound stays valid when ``abs(prices[j])`` is added for each step that
-    column j takes away from its cheaper end.
-    """
-    n, k = len(lp.cost), lp.counters[TIGHT]
-    copy(prices, lp.cost, n)
-    bound, work = 0.0, 2 * n
-    for t in range(k):
-        multiplier = lp.reduced[n + t]
-        if multiplier > 0:
-            members = line(lp.rows, lp.tight[t])
-            bound += multiplier * lp.demand[lp.tight[t]]
-            add_at(prices, members, -multiplier)
-            work += 10 + len(members) // 2
-    size, doubt = bound, 0.0
-    for j in range(n):
-        term = prices[j] * (lp.lower[j] if prices[j] > 0 else lp.upper[j])
-        bound += term
-        size += abs(term)
-        doubt += (2 * lp.cost[j] - prices[j]) * lp.upper[j]
-    lp.counters[WORK] += work
-    bound -= _ROUNDING * ((n + k + 2) * size + (k + 4) * doubt)
-    return bound if bound == bound else -np.inf
-
-
-@kernel
-def covers(lp: Simplex, x: Reals) -> bool:
-    """Whether the whole numbers `x` meet every demand. With the upper bounds for `x`, whether any point does."""
-    clear(lp.column)
-    for j in range(len(lp.cost)):
-        if x[j] > 0:
-            add_at(lp.column, line(lp.columns, j), x[j])
-    lp.counters[WORK] += len(lp.rows.entries) // 2
-    missed = 0
-    for i in range(len(lp.demand)):
-        missed += int(lp.column[i] < lp.demand[i])
-    return missed == 0
+    @cython.cfunc
+    @cython.nogil
+    def covers(self, x: RealPointer) -> Bool:
+        """Whether the whole numbers `x` meet every demand. With the upper bounds for `x`, whether any point does."""
+        clear_reals(self.column, self.m)
+        for j in range(self.n):
+            if x[j] > 0:
+                self.a.add_column(self.column, j, x[j])
+        self.work += self.a.row[self.m] // 2
+        missed: Int = 0
+        for i in range(self.m):
+            missed += self.column[i] < self.demand[i]
+        return missed == 0

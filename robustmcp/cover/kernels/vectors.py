@@ -1,165 +1,87 @@
-"""Operations on whole vectors, each as numpy for the interpreter and as a loop for the compiler."""
+"""Loops over whole vectors, in the shapes that C compilers turn into vector instructions."""
 
 from __future__ import annotations
 
-import threading
-from typing import Any, NamedTuple
+import cython
 
-import numpy as np
-from numpy.typing import NDArray
-
-from robustmcp.cover.kernels.marks import compiled_as, kernel
-
-Reals = NDArray[np.float64]
-Ints = NDArray[np.int64]
-
-FEASIBLE = 1e-7
-
-interpreter = threading.local()
-"""Its attribute ``watch``, if set, is called now and then by interpreted kernels, and may raise to end them."""
+from robustmcp.runtime.intrinsics import Int, IntPointer, RealPointer, inf
 
 
-class Lines(NamedTuple):
-    """A matrix of 0 and 1 by rows or by columns. Unsigned indices spare compiled code the test for negative ones."""
-
-    start: NDArray[np.uint32]
-    entries: NDArray[np.uint32]
-
-    @classmethod
-    def of(cls, matrix: Any) -> Lines:
-        return cls(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32))
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def copy_reals(target: RealPointer, source: RealPointer, count: Int) -> cython.void:
+    for k in range(count):
+        target[k] = source[k]
 
 
-@kernel
-def line(lines: Lines, i: int) -> NDArray[np.uint32]:
-    return lines.entries[lines.start[i] : lines.start[i + 1]]
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def copy_ints(target: IntPointer, source: IntPointer, count: Int) -> cython.void:
+    for k in range(count):
+        target[k] = source[k]
 
 
-def _checkpoint() -> None:
-    return
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def clear_reals(target: RealPointer, count: Int) -> cython.void:
+    for k in range(count):
+        target[k] = 0.0
 
 
-@compiled_as(_checkpoint)
-def checkpoint() -> None:
-    """Where the interpreter, which is too slow to be stopped by a count of work, looks at the clock."""
-    if watch := getattr(interpreter, "watch", None):
-        watch()
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def clear_ints(target: IntPointer, count: Int) -> cython.void:
+    for k in range(count):
+        target[k] = 0
 
 
-def _copy(target: NDArray[Any], source: NDArray[Any], count: int) -> None:
-    for i in range(count):
-        target[i] = source[i]
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def add_multiple(target: RealPointer, factor: float, source: RealPointer, count: Int) -> cython.void:
+    for k in range(count):
+        target[k] += factor * source[k]
 
 
-@compiled_as(_copy)
-def copy(target: NDArray[Any], source: NDArray[Any], count: int) -> None:
-    target[:count] = source[:count]
-
-
-def _clear(target: NDArray[Any]) -> None:
-    for i in range(len(target)):
-        target[i] = 0
-
-
-@compiled_as(_clear)
-def clear(target: NDArray[Any]) -> None:
-    target.fill(0)
-
-
-def _add_multiple(target: Reals, factor: float, source: Reals, count: int) -> None:
-    for i in range(count):
-        target[i] += factor * source[i]
-
-
-@compiled_as(_add_multiple)
-def add_multiple(target: Reals, factor: float, source: Reals, count: int) -> None:
-    target[:count] += factor * source[:count]
-
-
-def _add_at(target: NDArray[Any], places: NDArray[np.uint32], amount: float) -> None:
-    for k in range(len(places)):
-        target[places[k]] += amount
-
-
-@compiled_as(_add_at)
-def add_at(target: NDArray[Any], places: NDArray[np.uint32], amount: float) -> None:
-    """`places` must be distinct."""
-    target[places] += amount
-
-
-def _eliminate(target: Reals, factor: float, source: Reals, squares: Reals) -> None:
-    for i in range(len(target)):
-        old = target[i]
-        new = old + factor * source[i]
-        target[i] = new
-        squares[i] += new * new - old * old
-
-
-@compiled_as(_eliminate)
-def eliminate(target: Reals, factor: float, source: Reals, squares: Reals) -> None:
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def eliminate(target: RealPointer, factor: float, source: RealPointer, squares: RealPointer, count: Int) -> cython.void:
     """Add `factor` times `source` to `target`, and the change in the squares of `target` to `squares`."""
-    new = target + factor * source
-    squares += new * new - target * target
-    target[:] = new
+    for k in range(count):
+        old = target[k]
+        new = old + factor * source[k]
+        target[k] = new
+        squares[k] += new * new - old * old
 
 
-def _breaches(scores: Reals, value: Reals, floor: Reals, ceiling: Reals, weight: Reals) -> None:
-    for p in range(len(floor)):
-        below, above = floor[p] - value[p], value[p] - ceiling[p]
-        breach = below if below > above else above
-        scores[p] = breach * breach / (abs(weight[p]) + FEASIBLE) if breach > FEASIBLE else 0.0
+@cython.cfunc
+@cython.nogil
+def largest(values: RealPointer, count: Int) -> Int:
+    """The first place of the largest value. NaN counts as least.
 
-
-@compiled_as(_breaches)
-def breaches(scores: Reals, value: Reals, floor: Reals, ceiling: Reals, weight: Reals) -> None:
-    """Score each value by the square of its distance outside its bounds, over its weight."""
-    breach = np.maximum(floor - value, value - ceiling)
-    scores[:] = np.where(breach > FEASIBLE, breach * breach / (np.abs(weight) + FEASIBLE), 0.0)
-
-
-def _yields(scores: Reals, sign: float, row: Reals, side: Reals, reduced: Reals, tolerance: float) -> None:
-    for j in range(len(scores)):
-        effect = sign * row[j] * side[j]
-        scores[j] = effect / (abs(reduced[j]) + tolerance) if effect > FEASIBLE else 0.0
-
-
-@compiled_as(_yields)
-def yields(scores: Reals, sign: float, row: Reals, side: Reals, reduced: Reals, tolerance: float) -> None:
-    """Score each variable by its effect in the wanted direction per reduced cost; `tolerance` favours large effects."""
-    count = len(scores)
-    effect = sign * row[:count] * side[:count]
-    scores[:] = np.where(effect > FEASIBLE, effect / (np.abs(reduced[:count]) + tolerance), 0.0)
-
-
-def _best_ratio(gain: Reals, cost: Reals) -> int:
-    best, ratio = 0, -np.inf
-    for j in range(len(gain)):
-        if gain[j] / cost[j] > ratio:
-            best, ratio = j, gain[j] / cost[j]
-    return best
-
-
-@compiled_as(_best_ratio)
-def best_ratio(gain: Reals, cost: Reals) -> int:
-    """The first place where ``gain / cost`` is largest."""
-    return int((gain / cost).argmax())
-
-
-def _largest(values: Reals) -> int:
-    bits = values.view(np.int64)
-    top = bits[0]
-    for j in range(len(bits)):
-        top = max(top, bits[j])
-    for j in range(len(bits)):
-        if bits[j] == top:
-            return j
-    return 0
-
-
-@compiled_as(_largest)
-def largest(values: Reals) -> int:
-    """The first place of the largest value; of any value, if all are negative.
-
-    Floats that are not negative are ordered like their bits, and a maximum of integers compiles to vector instructions.
+    One running maximum would make each comparison wait for the last, so every 16th value has its own.
     """
-    return int(values.view(np.int64).argmax())
+    tops = cython.declare(cython.double[16], [-inf] * 16)
+    for block in range(count >> 4):
+        for lane in range(16):
+            value = values[16 * block + lane]
+            tops[lane] = value if value > tops[lane] else tops[lane]
+    for lane in range(count & 15):
+        value = values[count - (count & 15) + lane]
+        tops[lane] = value if value > tops[lane] else tops[lane]
+    top: float = -inf
+    for lane in range(16):
+        top = tops[lane] if tops[lane] > top else top
+    first: Int = count
+    for lane in range(16):
+        if tops[lane] == top:
+            place: Int = lane
+            while place < first and values[place] != top:
+                place += 16
+            first = min(first, place)
+    return first if first < count else 0

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from robustmcp.cover.problem import CoverProblem
-from robustmcp.cover.relaxation import Relaxation
+from robustmcp.cover.search.relaxation import Relaxation
 
 Row = tuple[tuple[int, ...], int]
 """The sets of an element, ascending, and its demand."""

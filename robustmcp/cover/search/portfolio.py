@@ -1,6 +1,6 @@
 """The search of one connected, presolved problem.
 
-It goes in rounds. In a round each lane does a fixed amount of counted work, and only between rounds do the lanes share
+It goes in rounds. In a round each thread does a fixed amount of counted work, and only between rounds do they share
 covers, bounds and nodes. So the sequence of covers is the same on every run.
 """
 
@@ -12,26 +12,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustmcp.cover.census import Census, is_countable
-from robustmcp.cover.cuts import cutting_planes, suits_parity_cuts, with_cliques
-from robustmcp.cover.forest import Forest
+from robustmcp.cover.costs import cutoff_for
 from robustmcp.cover.greedy import residual_greedy
-from robustmcp.cover.kernels.runtime import is_loaded
-from robustmcp.cover.kernels.tree import cutoff_for
-from robustmcp.cover.lanes import Lanes, Task
 from robustmcp.cover.presolve import Reduction, restrict
 from robustmcp.cover.problem import Counts, CoverProblem
-from robustmcp.cover.relaxation import Relaxation
-from robustmcp.cover.schedule import MILLISECOND, Account, Schedule, round_length
-from robustmcp.cover.walker import Walker
+from robustmcp.cover.search.bitset import BitsetSearch, suits_bitsets
+from robustmcp.cover.search.branch_and_bound import BranchAndBound
+from robustmcp.cover.search.cuts import cutting_planes, suits_parity_cuts, with_cliques
+from robustmcp.cover.search.local import LocalSearch
+from robustmcp.cover.search.relaxation import Relaxation
+from robustmcp.cover.search.schedule import MILLISECOND, Account, Schedule, round_length
+from robustmcp.cover.search.workers import Task, WorkerPool
 
 _LONG_ROOT = 20 * MILLISECOND
+"""Beside a root LP that takes longer, a local search is worth its set-up."""
 _REBUILD_BELOW = 0.7
-_WALK_SETS_PER_COPY = 8
-_WIDEST_WALK = 3.0
+"""The share of the sets that must be left before the methods are set up anew: quicker nodes, for a new LP."""
+_LOCAL_SETS_PER_COPY = 8
+"""The sets that the local search gets for each copy in the best cover, besides one for each element."""
+_WIDEST_LOCAL = 3.0
+"""The largest factor by which a restart widens that choice."""
 
 
-class Search:
+class Portfolio:
     """The best cover `x`, its cost `value` and a lower `bound`, all improved by `step`.
 
     Attributes
@@ -39,29 +42,29 @@ class Search:
     whole
         Whether all costs are whole numbers.
     work, found_at
-        The counted work of one lane so far, and when `x` was found.
+        The counted work of one thread so far, and when `x` was found.
     tree_bound
         The lowest bound of an open node, not rounded up.
     """
 
-    _forest: Forest
-    _walker: Walker
+    _tree: BranchAndBound
+    _local: LocalSearch
     _plain: Reduction
 
-    def __init__(self, problem: CoverProblem, x: Counts, whole: bool, seed: int, width: int, lanes: Lanes) -> None:
+    def __init__(self, problem: CoverProblem, x: Counts, whole: bool, seed: int, width: int, pool: WorkerPool) -> None:
         self.problem, self.whole = problem, whole
         self.x, self.value, self.found_at = x, problem.price(x), 0
         self.bound, self.tree_bound, self.work = 0.0, 0.0, 0
-        self._width, self._lanes = width, lanes
+        self._width, self._pool = width, pool
         self._rng = np.random.default_rng(seed)
         self._schedule = Schedule()
-        self._census: Census | None = None
+        self._bitset: BitsetSearch | None = None
         # The core is where a better cover must lie, with the rows that strengthen its LP.
         self._core = Reduction.identity(with_cliques(problem))
         self._root = self._relax(self._core.problem)
         self._root_slices: Iterator[int] | None = self._root.solve(self.cutoff)
         self._cutting: Generator[int, None, CoverProblem | None] | None = None
-        self._walker_since, self._walk_is_confined = 0, False
+        self._local_since, self._local_is_confined = 0, False
         self._narrowed_for, self._free_sets = math.inf, math.inf
 
     @property
@@ -111,14 +114,14 @@ class Search:
         """If the LP takes long, a local search runs beside it, now and then restarted on the sets that it favours."""
         done: list[int] = []
         tasks: list[Task] = [lambda: done.append(next(slices, 0))]
-        if self.work > max(_LONG_ROOT, 2 * self._walker_since):
-            self._start_walker(Reduction.identity(self.problem))
-            self._walker_since = self.work
-        if self._walker_since:
-            tasks.append(self._walker.task(self.cutoff, self.bound, round_length(self.work)))
-        self._lanes.run(tasks, together=is_loaded())
+        if self.work > max(_LONG_ROOT, 2 * self._local_since):
+            self._start_local(Reduction.identity(self.problem))
+            self._local_since = self.work
+        if self._local_since:
+            tasks.append(self._local.task(self.cutoff, self.bound, round_length(self.work)))
+        self._pool.run(tasks)
         self.work += done[0]
-        self._offer(self._walker.collect() if self._walker_since else [])
+        self._offer(self._local.collect() if self._local_since else [])
         self._raise_bound(self._root.bound)
         if done[0] == 0:
             self._offer([residual_greedy(self.problem, *self._root.rounding())])
@@ -131,7 +134,7 @@ class Search:
             self._cutting = None
             if end.value is not None:
                 self._core = replace(self._core, problem=end.value)
-                self._replant(inherit=False)
+                self._restart_tree(inherit=False)
 
     def _narrow(self) -> None:
         """If the best cover now rules out many more sets, set the methods to work on those that are left."""
@@ -151,62 +154,64 @@ class Search:
             self._core = plain
         else:
             self._core = core.then(restrict(core.problem, core.project(lower), core.project(upper)))
-        self._replant(inherit=not first)
+        self._restart_tree(inherit=not first)
         self._plain = plain
-        self._start_walker(plain)
-        if self._census is None and self.whole and is_countable(plain.problem):
-            self._census = Census(plain, self.problem.price(lower), self.cutoff)
+        self._start_local(plain)
+        if self._bitset is None and self.whole and suits_bitsets(plain.problem):
+            self._bitset = BitsetSearch(plain, self.problem.price(lower), self.cutoff)
 
-    def _replant(self, inherit: bool) -> None:
+    def _restart_tree(self, inherit: bool) -> None:
         core = self._core
-        forest = Forest(core, self.problem.price(core.base), self._relax(core.problem).lp, self.whole, self._width)
+        tree = BranchAndBound(
+            core, self.problem.price(core.base), self._relax(core.problem).lp, self.whole, self._width
+        )
         if inherit:
-            forest.inherit(self._forest)
+            tree.inherit(self._tree)
         else:
-            forest.plant(self._root.bound)
+            tree.start(self._root.bound)
             self._schedule.tree = Account()
-        self._forest = forest
+        self._tree = tree
 
-    def _start_walker(self, core: Reduction, breadth: float = 1.0) -> None:
+    def _start_local(self, core: Reduction, breadth: float = 1.0) -> None:
         """Nearly all good covers lie among the sets with the lowest prices, and there the local search is quickest.
 
         Too few sets shut out the optimum and too many hide it, so restarts try other values of `breadth`.
         """
         problem, prices = core.problem, self._root.prices[core.sets]
-        usual = int(problem.shape[0] + _WALK_SETS_PER_COPY * self.x.sum())
-        self._walk_is_confined = len(prices) > 1.2 * usual
-        if self._walk_is_confined and (most := int(breadth * usual)) < len(prices):
+        usual = int(problem.shape[0] + _LOCAL_SETS_PER_COPY * self.x.sum())
+        self._local_is_confined = len(prices) > 1.2 * usual
+        if self._local_is_confined and (most := int(breadth * usual)) < len(prices):
             allowed = prices <= np.partition(prices, most)[most]
             allowed |= residual_greedy(problem, core.project(self.x)) > 0
             core = core.then(restrict(problem, 0 * problem.caps, problem.caps * allowed))
-        self._walker = Walker(core, self.problem.price(core.base), self.x, self.whole, self._rng)
+        self._local = LocalSearch(core, self.problem.price(core.base), self.x, self.whole, self._rng)
 
     def _run_round(self) -> None:
-        forest, walker, census, schedule = self._forest, self._walker, self._census, self._schedule
+        tree, local, bitset, schedule = self._tree, self._local, self._bitset, self._schedule
         work = round_length(self.work)
-        counting = census is not None and schedule.census_is_due()
-        tasks = forest.tasks(self._width - schedule.walk_is_due() - counting, self.cutoff, work)
+        counting = bitset is not None and schedule.bitset_is_due()
+        tasks = tree.tasks(self._width - schedule.local_is_due() - counting, self.cutoff, work)
         schedule.tree.spent += work * len(tasks)
-        if census and counting:
-            tasks.append(census.task(self.cutoff, work))
-            schedule.census.spent += work
+        if bitset and counting:
+            tasks.append(bitset.task(self.cutoff, work))
+            schedule.bitset.spent += work
         if len(tasks) < self._width:
-            tasks.append(walker.task(self.cutoff, self.bound, work))
-            schedule.walk.spent += work
-        self._lanes.run(tasks, together=is_loaded())
+            tasks.append(local.task(self.cutoff, self.bound, work))
+            schedule.local.spent += work
+        self._pool.run(tasks)
         self.work += work
-        if self._offer(walker.collect()):
-            schedule.walk_found_at = schedule.walk.spent
-        self._offer(forest.collect())
-        self.tree_bound, schedule.tree.open_share = forest.outlook()
+        if self._offer(local.collect()):
+            schedule.local_found_at = schedule.local.spent
+        self._offer(tree.collect())
+        self.tree_bound, schedule.tree.open_share = tree.outlook()
         self._raise_bound(self.tree_bound)
-        if census:
-            self._offer(census.collect())
-            schedule.census.open_share = census.open_share
-            if census.finished:
+        if bitset:
+            self._offer(bitset.collect())
+            schedule.bitset.open_share = bitset.open_share
+            if bitset.finished:
                 self._raise_bound(math.inf)
-        if schedule.walk_restart_is_due() and self._walk_is_confined:
-            self._start_walker(self._plain, breadth=self._rng.uniform(1, _WIDEST_WALK))
+        if schedule.local_restart_is_due() and self._local_is_confined:
+            self._start_local(self._plain, breadth=self._rng.uniform(1, _WIDEST_LOCAL))
         if schedule.cuts_are_due() and suits_parity_cuts(self._core.problem):
             best = self.value - self.problem.price(self._core.base)
             self._cutting = cutting_planes(self._core.problem, self.whole, best, self._rng)

@@ -6,17 +6,19 @@ import threading
 from collections.abc import Callable, Sequence
 from queue import SimpleQueue
 
+from robustmcp.runtime.build import COMPILED
+
 Task = Callable[[], None]
 
 
-class Lanes:
+class WorkerPool:
     """Threads that are started when first needed and are gone after `close`.
 
     A round can be as short as a millisecond, where the bookkeeping of an executor's futures would show.
     """
 
     def __init__(self, threads: int) -> None:
-        self._most = self._usable = threads - 1
+        self._most = self._usable = threads - 1 if COMPILED else 0  # uncompiled kernels hold the GIL
         self._threads: list[threading.Thread] = []
         self._tasks: SimpleQueue[Task | None] = SimpleQueue()
         self._ends: SimpleQueue[BaseException | None] = SimpleQueue()
@@ -25,11 +27,11 @@ class Lanes:
         """Leave one core to another process, or take it back."""
         self._usable = max(0, self._most - lent)
 
-    def run(self, tasks: Sequence[Task], together: bool) -> None:
+    def run(self, tasks: Sequence[Task]) -> None:
         """Run all `tasks`, which share no state; the first of them on this thread."""
-        sent = tasks[1 : 1 + self._usable] if together else []
+        sent = tasks[1 : 1 + self._usable]
         while len(self._threads) < len(sent):
-            self._threads.append(threading.Thread(target=self._serve, name="robustmcp-lane", daemon=True))
+            self._threads.append(threading.Thread(target=self._serve, name="robustmcp-worker", daemon=True))
             self._threads[-1].start()
         for task in sent:
             self._tasks.put(task)

@@ -7,11 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmcp.cover.kernels import simplex
-from robustmcp.cover.kernels.runtime import fastest
-from robustmcp.cover.kernels.tree import REAL_GAP
+from robustmcp.cover.costs import REAL_GAP
+from robustmcp.cover.kernels import DualSimplex
 from robustmcp.cover.problem import Counts, CoverProblem
-from robustmcp.cover.schedule import MILLISECOND, round_length
+from robustmcp.cover.search.schedule import MILLISECOND, round_length
+
+_SHORTEST_SLICE = MILLISECOND
+"""Most LPs end within it. Each further slice costs a bound and a round."""
 
 
 class Relaxation:
@@ -21,25 +23,23 @@ class Relaxation:
         """The costs are nudged by too little to matter beside a cover of cost `best`."""
         size = min(1e-5, 2e-3 / best) if whole else REAL_GAP / 5
         nudges = size * rng.uniform(0.1, 1.0, problem.shape[1])
-        self.lp = simplex.new_simplex(problem.rows, problem.columns, problem.demand, problem.cost, problem.caps, nudges)
-        fastest(simplex.reset)(self.lp)
+        self.lp = DualSimplex(problem.matrix, problem.demand, problem.cost, problem.caps, nudges)
         self.bound, self.prices = 0.0, problem.cost.copy()
         self._problem = problem
 
     def solve(self, cutoff: float) -> Iterator[int]:
         """Yield the work, never 0, of each slice of the solve. The bound and the prices are valid after every slice."""
-        lp, status, done = self.lp, simplex.PAUSED, 0
-        stalled = 1000 + 20 * sum(self._problem.shape)
-        while status == simplex.PAUSED and lp.counters[simplex.PIVOTS] < stalled:
-            status = fastest(simplex.optimise)(lp, cutoff, stalled, done + max(MILLISECOND, round_length(done)))
-            self.bound = fastest(simplex.safe_bound)(lp, self.prices)
+        ended, done = False, 0
+        while not ended:
+            ended = self.lp.advance(cutoff, done + round_length(done, shortest=_SHORTEST_SLICE))
+            self.bound = self.lp.bound(self.prices)
             if not self.bound >= 0:  # round-off has left multipliers that are worse than none
                 self.bound, self.prices = 0.0, self._problem.cost.copy()
-            before, done = done, int(lp.counters[simplex.WORK])
+            before, done = done, self.lp.work
             yield done - before
 
     def point(self) -> NDArray[np.float64]:
-        return np.clip(np.nan_to_num(simplex.point(self.lp)), 0, self._problem.caps)
+        return np.clip(np.nan_to_num(self.lp.point()), 0, self._problem.caps)
 
     def rounding(self) -> tuple[Counts, NDArray[np.float64]]:
         """The whole part of the point, and costs that lead a greedy completion towards the rest of it."""

@@ -16,7 +16,7 @@ from robustmcp.runtime.deadline import Deadline
 Callback = Callable[[CoverResult], bool | None]
 
 
-class Ledger:
+class Incumbent:
     """Every cover is checked here against the caller's own problem, whoever found it.
 
     Attributes

@@ -14,14 +14,16 @@ from robustmcp.backends.program import Program, Solution, Trial
 from robustmcp.backends.watch import POLL_SECONDS
 from robustmcp.cover.costs import solver_bound
 from robustmcp.cover.problem import Counts, CoverProblem
-from robustmcp.cover.schedule import MILLISECOND
-from robustmcp.cover.search import Search
+from robustmcp.cover.search.portfolio import Portfolio
+from robustmcp.cover.search.schedule import MILLISECOND
 from robustmcp.model.settings import Settings
 from robustmcp.model.status import Status
 from robustmcp.runtime.deadline import Deadline
 
 _TRIAL_NODES = 50
+"""The nodes in which HiGHS must show that it is worth a core."""
 _TICK = 2 * MILLISECOND
+"""The work that one of HiGHS's callbacks stands for. It decides only which of two equal covers is returned."""
 
 
 def as_program(problem: CoverProblem) -> Program:
@@ -37,14 +39,14 @@ def findings(solution: Solution, whole: bool) -> tuple[Counts | None, float]:
     return x, solution.bound if solution.status == Status.OPTIMAL else solver_bound(solution.bound, whole)
 
 
-class Rival:
+class HighsRace:
     """A race between a search and HiGHS whose winning cover does not depend on timing.
 
     Neither hears of the other's covers, so each is deterministic, and each has a clock of counted work. If both reach
     the optimum, the earlier by those clocks wins; the one that is behind on its clock runs on until that is decided.
     """
 
-    def __init__(self, search: Search, settings: Settings) -> None:
+    def __init__(self, search: Portfolio, settings: Settings) -> None:
         self._search, self._settings = search, replace(settings, threads=1)
         self._core = search.core_with_best()
         self._offset = search.problem.price(self._core.base)

@@ -1,0 +1,148 @@
+"""The fast path: presolve, then for each independent component the method that suits its shape."""
+
+from __future__ import annotations
+
+from collections import deque
+from contextlib import closing, suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from robustmcp.backends.isolated import solve_program
+from robustmcp.backends.program import Solution
+from robustmcp.cover.bounds import packing_bound
+from robustmcp.cover.costs import cutoff_for
+from robustmcp.cover.incumbent import Incumbent
+from robustmcp.cover.presolve import Reduction, presolve
+from robustmcp.cover.problem import CoverProblem
+from robustmcp.cover.search.components import Component, Components, Proven
+from robustmcp.cover.search.highs import HighsRace, as_program, findings
+from robustmcp.cover.search.local import LocalSearch
+from robustmcp.cover.search.portfolio import Portfolio
+from robustmcp.cover.search.schedule import MILLISECOND
+from robustmcp.cover.search.workers import WorkerPool
+from robustmcp.model.settings import Settings
+from robustmcp.runtime.build import COMPILED
+from robustmcp.runtime.deadline import Deadline
+
+_FIRST_TURN = 50 * MILLISECOND if COMPILED else MILLISECOND // 2
+"""The work that each component gets before any gets more. Uncompiled kernels then make way for HiGHS."""
+# With a longer basis, or more entries in its dense inverse, a pivot is slower than one with HiGHS's sparse factors.
+_LONGEST_BASIS = 1000 if COMPILED else 100
+_LARGEST_TABLE = 6_000_000 if COMPILED else 10_000
+_LARGEST_EXACT_COST = 1e9
+"""Beyond this the tolerances of HiGHS can hide a difference of 1."""
+
+
+def solve_auto(incumbent: Incumbent, settings: Settings, deadline: Deadline) -> None:
+    """Improve the incumbent's cover and bound until they meet. Raises OutOfTime at the deadline."""
+    problem, (m, n) = incumbent.scaled, incumbent.scaled.shape
+    if incumbent.proven or incumbent.x is None:
+        return
+    # Among many sets of different costs, reduced costs remove more than dominance does, and sooner.
+    combinatorial = n <= 2 * m or problem.cost.min() == problem.cost.max()
+    if combinatorial:
+        incumbent.post(bound=packing_bound(problem))
+        if incumbent.proven:
+            return
+    with suppress(Proven), closing(WorkerPool(settings.threads)) as pool:
+        components = Components(incumbent, *presolve(problem, incumbent.x, deadline, dominance=combinatorial))
+        try:
+            for component in components.members:
+                deadline.check()
+                if combinatorial and component.problem is not problem:
+                    components.update(component, bound=packing_bound(component.problem))
+            _Solver(components, settings, deadline, pool).solve()
+        finally:
+            components.close()
+
+
+def _suits_highs(problem: CoverProblem) -> bool:
+    """Whether the dense basis would be too large, or the demands are of the kind that cuts deal with best."""
+    m, n = problem.shape
+    if min(m, n) > _LONGEST_BASIS or m * min(m, n) > _LARGEST_TABLE:
+        return True
+    return min(m, n) > 200 and problem.demand.max() > 4 * problem.caps.max()
+
+
+@dataclass(frozen=True)
+class _Solver:
+    components: Components
+    settings: Settings
+    deadline: Deadline
+    pool: WorkerPool
+
+    def solve(self) -> None:
+        """Each component has a short turn first, lest a hard one leave the others with their greedy covers."""
+        unfinished: deque[tuple[Component, Portfolio | None]] = deque()
+        for component in filter(self.components.is_open, self.components.members):
+            search = None
+            if not _suits_highs(component.problem):
+                width = max(2, self.settings.threads)  # one thread runs two tasks in turn, and finds the same cover
+                search = Portfolio(
+                    component.problem, component.x, self.components.whole, self.settings.seed, width, self.pool
+                )
+                while self.components.is_open(component) and search.work < _FIRST_TURN:
+                    self._step(component, search)
+            if self.components.is_open(component):
+                unfinished.append((component, search))
+        while unfinished:
+            component, search = unfinished.popleft()
+            if search and (COMPILED or component.value >= _LARGEST_EXACT_COST):
+                self._finish(component, search)
+            else:
+                self._leave_to_highs(component)
+
+    def _step(self, component: Component, search: Portfolio) -> None:
+        self.deadline.check()
+        search.step()
+        self.components.update(component, search.x, search.value if search.finished else search.bound)
+
+    def _finish(self, component: Component, search: Portfolio) -> None:
+        while self.components.is_open(component) and not (
+            search.is_stalling() and component.value < _LARGEST_EXACT_COST
+        ):
+            self._step(component, search)
+        if self.components.is_open(component):
+            self._race(component, search)
+
+    def _race(self, component: Component, search: Portfolio) -> None:
+        race = HighsRace(search, self.settings)
+        with race.running():
+            try:
+                while self.components.is_open(component) and not race.has_won():
+                    self.pool.lend(race.busy)
+                    self._step(component, search)
+                    x, bound = race.findings()
+                    component.keep_in_reserve(x)
+                    self.components.update(component, bound=bound)
+            except Proven:
+                self.components.overrule(component, race.winner(self.deadline))
+                raise
+            self.pool.lend(False)
+            self.components.overrule(component, race.winner(self.deadline))
+            self.components.update(component, bound=component.value)
+
+    def _leave_to_highs(self, component: Component) -> None:
+        """A local search uses the time that HiGHS leaves this thread, in case there is no proof."""
+        local: LocalSearch | None = None
+        whole, began = self.components.whole, self.deadline.elapsed()
+
+        def record(solution: Solution) -> None:
+            x, bound = findings(solution, whole)
+            self.components.update(
+                component, x if x is not None and component.problem.price(x) < component.value else None, bound
+            )
+
+        def observe(solution: Solution) -> None:
+            nonlocal local
+            record(solution)
+            if COMPILED and self.settings.threads > 1 and self.deadline.elapsed() > began + 1:
+                everything, rng = Reduction.identity(component.problem), np.random.default_rng(self.settings.seed)
+                local = local or LocalSearch(everything, 0.0, component.x, whole, rng)
+                local.task(cutoff_for(component.best_value(), whole), component.bound, 100 * MILLISECOND)()
+                for x in local.collect():
+                    component.keep_in_reserve(x)
+
+        start = component.x.astype(float)
+        record(solve_program(as_program(component.problem), self.settings, self.deadline, start, observe))
