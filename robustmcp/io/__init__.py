@@ -22,7 +22,7 @@ _MODULES = {
     "FORMATS": "formats",
     "atomic_path": "output",
     "check_output": "output",
-    "printable": "labels",
+    "printable": "text",
     "read_candidates": "matrices",
     "read_costs": "costs",
     "read_design": "designs",

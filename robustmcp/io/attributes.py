@@ -3,30 +3,42 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import NDArray
 
-from robustmcp.io.contents import StoredNetwork
-from robustmcp.io.labels import listed, quoted
+from robustmcp.io.contents import Query, StoredNetwork
+from robustmcp.io.labels import quoted
 from robustmcp.io.numerals import is_numeral, parse_numbers
 from robustmcp.model.errors import InputError
+from robustmcp.model.phrases import listed
 
 WEIGHT_NAMES = ("weight", "weights", "edgeweight", "value", "w")
+_DIRECTIONS = {"directed": True, "undirected": False, "mutual": False}
+_FLAGS = dict.fromkeys(("true", "yes", "1", "1.0"), True) | dict.fromkeys(("false", "no", "0", "0.0"), False)
 _STRUCTURE = {"id", "key", "source", "target", "from", "to", "label", "directed", "type", "edgeid", "edgelabel"}
+_STRUCTURE |= {"start", "end", "timestamp"}
 
 
 @dataclass(frozen=True, slots=True)
 class Element:
-    """A node or an edge: where it stands in the file, and its attributes by lower-case name."""
+    """A node or an edge: where it stands in the file, and its attributes by lower-case name.
+
+    `values` holds all that an attribute was given by `give`. There are several if it changes in time.
+    """
 
     place: str
     attributes: dict[str, str]
+    values: dict[str, list[str]] = field(default_factory=dict)
+
+    def give(self, name: str, value: str) -> None:
+        self.attributes[name] = value
+        self.values.setdefault(name, []).append(value)
 
 
 def network_of(
-    format: str, nodes: list[Element], edges: list[Element], *, directed: bool, var: str | None
+    format: str, nodes: list[Element], edges: list[Element], *, directed: bool, query: Query
 ) -> StoredNetwork:
     """The network whose nodes have an ``id`` and whose edges have a ``source`` and a ``target``."""
     warnings: list[str] = []
@@ -52,15 +64,32 @@ def network_of(
 
     ends = [(end(edge, "source"), end(edge, "target")) for edge in edges]
     weights = None
-    if name := _weight_name(edges, var, warnings):
-        weights = parse_weights([edge.attributes.get(name, "") for edge in edges], lambda k: edges[k].place, warnings)
-    ways = [is_true(edge.attributes["directed"]) if "directed" in edge.attributes else directed for edge in edges]
+    if name := _weight_name(edges, query.var, warnings):
+        tokens = [_one_weight(edge, name, query) for edge in edges]
+        weights = parse_weights(tokens, lambda k: edges[k].place, warnings)
+    ways = [is_directed(edge.attributes.get("directed", ""), directed) for edge in edges]
     return StoredNetwork(format, names, [u for u, _ in ends], [v for _, v in ends], weights, ways or directed, warnings)
 
 
-def is_true(text: str) -> bool:
-    """Whether a flag is set."""
-    return text.strip().lower() in ("1", "1.0", "true", "directed")
+def is_directed(word: str, default: bool, *, flag: bool = True) -> bool:
+    """What a word says of direction. Any other word, such as an edge's type ``inhibits``, leaves the `default`.
+
+    Only for a `flag` called directed do 0 and false count: a type of 0 says nothing of direction.
+    """
+    word = word.strip().lower()
+    return _DIRECTIONS.get(word, _FLAGS.get(word, default) if flag else default)
+
+
+def _one_weight(edge: Element, name: str, query: Query) -> str:
+    tokens = edge.values.get(name, ())
+    if len(tokens) > 1 and len(values := set(parse_numbers(tokens, lambda _: edge.place, []).tolist())) > 1:
+        if query.unweighted:
+            return "1"
+        raise InputError(
+            f"{edge.place}: the edge has {len(values)} different values of {quoted(name)}, as for different times, but "
+            "A needs one: export the network at one time, or pass `unweighted=True`."
+        )
+    return edge.attributes.get(name, "")
 
 
 def parse_weights(tokens: Sequence[str], place: Callable[[int], str], warnings: list[str]) -> NDArray[Any] | None:
@@ -78,10 +107,10 @@ def _weight_name(edges: list[Element], var: str | None, warnings: list[str]) -> 
     numeric = [name for name, value in samples.items() if name not in _STRUCTURE and is_numeral(value)]
     if var is not None:
         if var.lower() not in samples:
-            others = f"choose {listed(numeric)}" if numeric else "they have no numbers, so leave out --var"
+            others = f"choose {listed(numeric)}" if numeric else "they have no numbers, so leave out `var`"
             raise InputError(f"its edges have no attribute {quoted(var)}: {others}.")
         return var.lower()
     name = next((name for name in WEIGHT_NAMES if name in (numeric if name != "weight" else samples)), None)
     if name is None and numeric:
-        warnings.append(f"No weights were read. To use the edges' {listed(numeric)}, name one with --var.")
+        warnings.append(f"No weights were read. To use the edges' {listed(numeric)}, name one with `var`.")
     return name

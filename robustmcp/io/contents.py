@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from robustmcp.model.errors import InputError
 
@@ -30,6 +30,8 @@ class Query:
         What the rows of a table are, ``matrix`` or ``edges``; None leaves that to its content.
     encoding
         That of the file's text, if the user stated it.
+    unweighted
+        Whether only the pattern of a network is wanted, so that its weights need not be settled.
     """
 
     name: str = "A"
@@ -37,6 +39,12 @@ class Query:
     labels: Sequence[str] | None = None
     meaning: str | None = None
     encoding: str | None = None
+    unweighted: bool = False
+
+    @property
+    def choice(self) -> str:
+        """How to choose among variables, for a message. Only a system is always read with `var` at hand."""
+        return "choose one with `var`" if self.name == "A" or self.var else f"call the right one {self.name}"
 
     def fits(self, rows: int, columns: int) -> bool:
         """Whether a matrix of this shape can be the one that is asked for."""
@@ -48,22 +56,28 @@ class Query:
     def refuse_var(self, kind: str) -> None:
         """Refuse a choice of variable in a kind of file that has none."""
         if self.var is not None:
-            raise InputError(f"{kind} holds no named variables: leave out --var.")
+            raise InputError(f"{kind} holds no named variables: leave out `var`.")
 
 
 @dataclass(frozen=True, eq=False)
 class StoredMatrix:
-    """A matrix as a file holds it, with what the file says about it."""
+    """A matrix as a file holds it, with what the file says about it.
+
+    The fields from `E` to `sample_time` go with A only, and are those of a `System`.
+    """
 
     matrix: Matrix
-    format: str
+    format: str = ""
     variable: str | None = None
     row_names: Sequence[str] | None = None
     column_names: Sequence[str] | None = None
     E: Matrix | None = None
     B: Matrix | None = None
     C: Matrix | None = None
+    input_names: Sequence[str] | None = None
+    output_names: Sequence[str] | None = None
     discrete: bool = False
+    sample_time: float | None = None
     warnings: Sequence[str] = ()
 
 
@@ -78,3 +92,7 @@ class StoredNetwork:
     weights: NDArray[Any] | None
     directed: ArrayLike
     warnings: Sequence[str] = ()
+
+
+Contents: TypeAlias = StoredMatrix | StoredNetwork | tuple[StoredMatrix, ...]
+"""What a reader returns. A tuple holds several plants, and comes only where A was asked for."""

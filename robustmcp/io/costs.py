@@ -7,16 +7,17 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmcp.io.contents import Query, StoredNetwork
-from robustmcp.io.formats import read_contents
+from robustmcp.io.contents import Query, StoredMatrix
+from robustmcp.io.formats import is_printed, read_contents
 from robustmcp.io.formats.json import parse_json
 from robustmcp.io.formats.xlsx import read_sheets
-from robustmcp.io.labels import are_ordinals, listed, quoted, tidy
+from robustmcp.io.labels import are_ordinals, quoted, skipped_lines, tidy
 from robustmcp.io.numerals import is_numeral, parse_numbers
 from robustmcp.io.signatures import binary_format
 from robustmcp.io.tables.cells import Table, split_table
 from robustmcp.io.text import FilePath, about, decode, naming, read_bytes
 from robustmcp.model.errors import InputError
+from robustmcp.model.phrases import listed
 
 _Pair = tuple[str, str, str]
 """The place in the file, the label and the cost."""
@@ -36,8 +37,8 @@ def read_costs(
     """
     with naming(path):
         data = read_bytes(path)
-        pairs = _pairs(data, labels, encoding)
         assumed: list[str] = []
+        pairs = _pairs(data, labels, encoding, assumed)
         costs = _vector(data, path, labels, encoding, assumed) if pairs is None else _by_label(pairs, labels, assumed)
         if warnings is not None:
             warnings += [about(path, warning) for warning in assumed]
@@ -47,7 +48,7 @@ def read_costs(
         return costs
 
 
-def _pairs(data: bytes, labels: Sequence[str], encoding: str | None) -> list[_Pair] | None:
+def _pairs(data: bytes, labels: Sequence[str], encoding: str | None, warnings: list[str]) -> list[_Pair] | None:
     """The costs in a table or a JSON object; None for a file that holds a plain vector in some other form."""
     binary = binary_format(data)
     if binary == "xlsx":
@@ -55,20 +56,20 @@ def _pairs(data: bytes, labels: Sequence[str], encoding: str | None) -> list[_Pa
         named = [table for name, table in sheets.items() if len(sheets) == 1 or name.lower() in ("cost", "costs")]
         if len(named) != 1:
             raise InputError(f"its sheets are {listed(list(sheets))}: call one of them costs.")
-        return _table_pairs(named[0], labels)
+        return _table_pairs(named[0], labels, warnings)
     text = "" if binary else decode(data, encoding)[0]
     if text.lstrip().startswith("{"):
         members = parse_json(text, spelled=True)
         scalars = not any(isinstance(cost, list | dict) for cost in members.values())
         return [(quoted(label), label, str(cost)) for label, cost in members.items()] if scalars else None
-    if binary or "MatrixMarket" in text[:100] or "# type: " in text[:1000] or _is_bracketed(text):
+    if binary or "MatrixMarket" in text[:100] or "# type: " in text[:1000] or _is_bracketed(text) or is_printed(text):
         return None
     table, column = split_table(text), split_table(text, ";")
     # "1,5" on each line is one column with decimal commas, unless what precedes the commas names the states.
     numbers = [cells[0] for cells in column.rows if len(cells) == 1 and is_numeral(cells[0])]
     firsts = [number.partition(",")[0] for number in numbers]
     paired = all("," in number for number in numbers) and (set(firsts) == set(labels) or are_ordinals(firsts))
-    return _table_pairs(column if len(numbers) == len(labels) and not paired else table, labels)
+    return _table_pairs(column if len(numbers) == len(labels) and not paired else table, labels, warnings)
 
 
 def _has_cost(cells: list[str], states: set[str]) -> bool:
@@ -80,7 +81,10 @@ def _is_bracketed(text: str) -> bool:
     return "[" in code and code.rstrip("; \t')").endswith("]")
 
 
-def _table_pairs(table: Table, labels: Sequence[str]) -> list[_Pair]:
+def _table_pairs(table: Table, labels: Sequence[str], warnings: list[str]) -> list[_Pair]:
+    def skip(titles: list[int]) -> None:
+        warnings.extend(skipped_lines([(table.place(i), " ".join(rows[i])) for i in titles]))
+
     states, n = set(labels), len(labels)
     rows = {i: [cell for cell in cells if cell] for i, cells in enumerate(table.rows) if any(cells)}
     lines = list(rows)
@@ -88,8 +92,10 @@ def _table_pairs(table: Table, labels: Sequence[str]) -> list[_Pair]:
         above = rows[lines[-2]] if len(lines) > 1 else []
         if not any(map(is_numeral, above)) or (n > 2 and (set(above) == states or are_ordinals(above))):
             names = above if len(above) == n and states.intersection(above) else labels
+            skip(lines[: -2 if names is above or are_ordinals(above) else -1])
             return [(table.place(lines[-1]), name, cost) for name, cost in zip(names, last, strict=True)]
     start = next((k for k, i in enumerate(lines) if _has_cost(rows[i], states)), len(lines))
+    skip(lines[:start])
     if len(lines) - start == n + 1 and rows[lines[start]] == ["0"] and len(rows[lines[-1]]) == 2:
         start += 1  # the header that pandas gives a Series
     header, lines = table.rows[lines[start - 1]] if start else [], lines[start:]
@@ -140,7 +146,7 @@ def _vector(
     data: bytes, path: FilePath, labels: Sequence[str], encoding: str | None, warnings: list[str]
 ) -> NDArray[np.float64]:
     source = read_contents(data, path, Query("cost", None, labels, encoding=encoding))
-    if isinstance(source, StoredNetwork) or sorted(source.matrix.shape) != [1, len(labels)]:
+    if not isinstance(source, StoredMatrix) or sorted(source.matrix.shape) != [1, len(labels)]:
         raise InputError(f"it must hold one row or column of {len(labels)} costs, one for each state.")
     warnings += source.warnings
     return source.matrix.toarray().ravel()

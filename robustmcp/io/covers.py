@@ -13,7 +13,8 @@ from scipy import sparse
 from robustmcp.io.contents import Query
 from robustmcp.io.formats.matrix_market import read_matrix_market
 from robustmcp.io.labels import quoted
-from robustmcp.io.text import FilePath, naming, read_text
+from robustmcp.io.signatures import binary_format
+from robustmcp.io.text import FilePath, decode, naming, read_bytes
 from robustmcp.model.errors import InputError, SizeLimitError
 from robustmcp.model.settings import unknown_name
 
@@ -30,6 +31,10 @@ _TITLES = {
 _COMMENT = re.compile(r"^[^\S\n]*+(?:[#%]|c(?=\s|$)).*", re.MULTILINE)
 _PACE_HEADER = re.compile(r"^[^\S\n]*+p[^\S\n]+(\w+)", re.MULTILINE)
 _NUMBERS = re.compile(r"\s*+(?:[+-]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?+[0-9]{1,2}+)?+(?:\s++|\Z))*+")
+
+
+class NotACoverError(InputError):
+    """A file that is in none of the cover formats, as far as can be told."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +62,11 @@ def read_cover(path: FilePath, format: str | None = None, *, encoding: str | Non
     """
     if format is not None and format not in _TITLES:
         raise unknown_name("cover format", format, _TITLES)
-    text = read_text(path, encoding)
     with naming(path):
+        data = read_bytes(path)
+        if binary := binary_format(data):
+            raise NotACoverError(f"its format is {binary}, and a cover file is text.")
+        text = decode(data, encoding)[0]
         if format == "mtx" or (format is None and re.match(r"(?i)\s*%+\s*MatrixMarket", text)):
             return _matrix_market(text)
         text = _COMMENT.sub("", text)
@@ -75,7 +83,7 @@ class _Numbers:
         end = _NUMBERS.match(text).end()  # type: ignore[union-attr]
         if end < len(text):
             line, word = text.count("\n", 0, end) + 1, text[end : end + 80].split()[0]
-            raise InputError(
+            raise NotACoverError(
                 f"line {line}: {quoted(word)} is not a number. Use blanks between numbers, # for a comment."
             )
         self.per_line = np.array([len(line.split()) for line in text.split("\n")])
@@ -180,9 +188,9 @@ def _the_layout_that_fits(numbers: _Numbers) -> CoverFile:
         except InputError as error:
             causes.append(f"As {name}, {error}")
     if not fits:
-        raise InputError(f"this fits no cover format. {' '.join(causes)}")
+        raise NotACoverError(f"this fits no cover format. {' '.join(causes)}")
     if len(fits) > 1:
-        raise InputError(f"this can be read as {' or as '.join(fit.format for fit in fits)}: choose with --format.")
+        raise InputError(f"this can be read as {' or as '.join(fit.format for fit in fits)}: choose with `format`.")
     return fits[0]
 
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
+from urllib.parse import quote, unquote
 
 import numpy as np
 from scipy import sparse
@@ -24,9 +25,10 @@ from robustmcp.io.labels import quoted, tidy
 from robustmcp.io.numerals import parse_count
 from robustmcp.io.output import atomic_path, check_output
 from robustmcp.io.signatures import binary_format
+from robustmcp.io.state_space import choose_matrix
 from robustmcp.io.tables.cells import split_table
 from robustmcp.io.text import FilePath, decode, naming, read_bytes
-from robustmcp.io.variables import Variables, choose_matrix
+from robustmcp.io.variables import Variables
 from robustmcp.model.errors import InputError
 from robustmcp.model.matrix import Matrix
 from robustmcp.model.phrases import printable
@@ -205,7 +207,7 @@ def _comments(mark: str, name: str, entries: Any, notes: dict[str, Any]) -> Iter
             r'"(?:[^"\\]|\\.)*+"', lambda s: s[0].replace(",", r"\u002c").replace(";", r"\u003b"), json.dumps(value)
         )
         for k, piece in enumerate(re.findall(r".{0,900}[^ ]| +", text)):  # Matrix Market allows 1024 characters a line
-            yield f"{mark} {'...' if k else key + ':'} {piece}\n"
+            yield f"{mark} {'...' if k else quote(key, safe='') + ':'} {piece}\n"
 
 
 def _write_market(stream: TextIO, name: str, entries: Any, notes: dict[str, Any]) -> None:
@@ -249,13 +251,13 @@ def _from_text(text: str, mark: str, version: str, name: str, size: str) -> Save
     _check_version(int(version))
     pieces: dict[str, list[str]] = {}
     current: list[str] = []
-    for key, piece in re.findall(rf"(?m)^{mark} (?:(\w+):|\.\.\.) (.*)", text):
+    for key, piece in re.findall(rf"(?m)^{mark} (?:([\w%.~-]+):|\.\.\.) (.*)", text):
         current = pieces.setdefault(key, []) if key else current
         current.append(piece)
     notes = {}
     for key, parts in pieces.items():
         try:
-            notes[key] = parse_json("".join(parts), spelled=False)
+            notes[unquote(key)] = parse_json("".join(parts), spelled=False)
         except InputError:  # a spreadsheet that saves the file again mangles the notes, but not the design
             continue
     if size == "none":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+from collections.abc import Iterable
 
 from robustmcp.io.labels import quoted
 from robustmcp.model.errors import InputError
@@ -56,6 +57,19 @@ def decode_characters(data: bytes, encoding: str | None) -> tuple[str, frozenset
     text = data.decode(errors="surrogateescape")
     guessed = frozenset(_WINDOWS_1252[ord(stray)] for stray in set(re.findall("[\udc80-\udcff]", text)))
     return text.translate(_WINDOWS_1252), guessed
+
+
+def encoding_warnings(labels: Iterable[str], guessed: frozenset[str]) -> list[str]:
+    """A warning if a label holds one of the `guessed` characters that `decode_characters` gave."""
+    odd = next((label for label in labels if not guessed.isdisjoint(label)), None) if guessed else None
+    if odd is None:
+        return []
+    if UNREADABLE in guessed:
+        return [f"Labels such as {quoted(odd)} hold bytes that mean nothing in the file's encoding: check `encoding`."]
+    return [
+        f"The file is not all UTF-8, so labels such as {quoted(odd)} were read as Windows-1252: "
+        'name any other code page, as with `encoding="cp1251"`.'
+    ]
 
 
 def _is_known(encoding: str) -> bool:

@@ -6,7 +6,10 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from robustmcp.model.phrases import printable as printable
+import numpy as np
+
+from robustmcp.model.matrix import Matrix
+from robustmcp.model.phrases import printable
 
 
 def quoted(text: str) -> str:
@@ -14,12 +17,14 @@ def quoted(text: str) -> str:
     return f"'{printable(text[:40])}{'...' if len(text) > 40 else ''}'"
 
 
-def listed(items: Sequence[str], most: int = 12) -> str:
-    """``a, b and c``, cut short after `most` items."""
-    shown = [printable(item[:80]) for item in items[:most]]
-    if len(items) > most:
-        shown.append(f"{len(items) - most} more")
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+def skipped_lines(lines: Sequence[tuple[str, str]]) -> list[str]:
+    """A warning if any title or note, given with its place, holds a number: it may be a factor, or a faulty row."""
+    numbered = [(place, text) for place, text in lines if re.search(r"[\d⁰¹²³⁴-⁹]", text)]
+    if not numbered:
+        return []
+    more = f", as were {len(numbered) - 1} more with numbers" if len(numbered) > 1 else ""
+    place, text = numbered[0]
+    return [f"{quoted(text)} at {place} was skipped as a title or a note{more}: check that it scales or adds nothing."]
 
 
 def tidy(text: str) -> str:
@@ -30,11 +35,11 @@ def tidy(text: str) -> str:
     return re.sub(r"\xa0(?<!\d\xa0)|\xa0(?!\d{3})", " ", text)  # between digits it may group thousands
 
 
-def distinct(labels: Iterable[str]) -> tuple[str, ...]:
+def distinct(labels: Iterable[str], stem: str = "x") -> tuple[str, ...]:
     """The labels, with ``x3`` for a blank third one and ``a#2`` for the second ``a``."""
     names = list(labels)
     if not all(names) or not "".join(names).isascii():
-        names = [tidy(label) or f"x{i + 1}" for i, label in enumerate(names)]
+        names = [tidy(label) or f"{stem}{i + 1}" for i, label in enumerate(names)]
     taken = set(names)
     if len(taken) == len(names):
         return tuple(names)
@@ -55,3 +60,12 @@ def are_ordinals(labels: Sequence[str]) -> bool:
         return False
     stem, first = labels[0][:-1], int(labels[0][-1])
     return stem in ("", "x", "X", "V", "Var", "x_") and all(a == f"{stem}{i}" for i, a in enumerate(labels, first))
+
+
+def moved_rows(matrix: Matrix, names: Sequence[str], order: Sequence[str]) -> Matrix:
+    """The matrix with a row for each label in `order`: the one that `names` gives that label, or else zeros."""
+    position = {label: i for i, label in enumerate(order)}
+    places = np.array([position.get(name, -1) for name in names], dtype=np.int64)
+    entries = matrix.values.tocoo()
+    values = type(matrix.values)((entries.data, (places[entries.row], entries.col)), (len(order), matrix.shape[1]))
+    return Matrix(values, {(int(places[i]), j): q for (i, j), q in matrix.rationals.items()}, matrix.stated)

@@ -7,6 +7,7 @@ MAX_BYTES = 2**31
 MAX_STATES = 20_000_000
 MAX_CELLS = 2**28
 """Of an array that is stored in full."""
+MAX_PLANTS = 100_000
 MAX_NESTING = 64
 MAX_DIGITS = 1000
 MAX_EXPONENT_DIGITS = 4
@@ -28,6 +29,12 @@ def check_shape(rows: int, columns: int, *, dense: bool = False) -> None:
         raise SizeLimitError(
             f"a full {rows}×{columns} matrix exceeds the size limit of {MAX_CELLS:,} entries: save it as a sparse one."
         )
+
+
+def check_plants(count: int) -> None:
+    """Refuse an array of more than `MAX_PLANTS` plants."""
+    if count > MAX_PLANTS:
+        raise SizeLimitError(f"its {count:,} plants exceed the size limit of {MAX_PLANTS:,}: save fewer of them.")
 
 
 def check_nesting(depth: int) -> None:

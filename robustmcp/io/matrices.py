@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from robustmcp.io.contents import Query, StoredNetwork
+from robustmcp.io.contents import Query, StoredMatrix
 from robustmcp.io.designs import SavedDesign, find_design
 from robustmcp.io.formats import read_contents
-from robustmcp.io.labels import are_ordinals, distinct, listed, quoted, tidy
-from robustmcp.io.systems import moved_rows
+from robustmcp.io.labels import are_ordinals, distinct, moved_rows, quoted, tidy
 from robustmcp.io.text import FilePath, about, naming, read_bytes
 from robustmcp.model.errors import InputError
 from robustmcp.model.matrix import Matrix
+from robustmcp.model.phrases import listed
 
 
 def read_matrix(
@@ -62,7 +62,7 @@ def _read(path: FilePath, query: Query, warnings: list[str] | None) -> tuple[Mat
         if query.var is None and (design := find_design(data, query.encoding)):
             return _from_design(design, query), None
         source = read_contents(data, path, query)
-        if isinstance(source, StoredNetwork):
+        if not isinstance(source, StoredMatrix):
             raise InputError(f"this is a network, but {query.name} must be a matrix.")
         if warnings is not None:
             warnings += [about(path, warning) for warning in source.warnings]
@@ -76,7 +76,7 @@ def _read(path: FilePath, query: Query, warnings: list[str] | None) -> tuple[Mat
             if (named_across and not are_ordinals(labels)) or matrix.shape == (1, len(labels)) != (1, 1):
                 matrix, states, channels = matrix.T, channels, states
             matrix = _fitted(matrix, states and distinct(states), query)
-        return matrix.T if sensors else matrix, distinct(channels) if channels else None
+        return matrix.T if sensors else matrix, distinct(channels, "y" if sensors else "u") if channels else None
 
 
 def _are_default(labels: Sequence[str]) -> bool:
@@ -106,7 +106,7 @@ def _fitted(matrix: Matrix, states: Sequence[str] | None, query: Query) -> Matri
 def _from_design(design: SavedDesign, query: Query) -> Matrix:
     if design.name != query.name:
         kind, advice = ("sensors", "pass") if design.name == "C" else ("actuators", "leave out")
-        raise InputError(f"this is a design of {kind}: {advice} --sensors.")
+        raise InputError(f"this is a design of {kind}: {advice} `sensors=True`.")
     if design.matrix is None:
         raise InputError(f"it holds no {design.name}: the solve that wrote it found no design.")
     if query.labels is None:

@@ -32,6 +32,16 @@ _GROUPED = {
 }
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
+COMMON_FACTOR = re.compile(
+    r"(?:[-+]?\d[\d.,]*+(?:[eEdD][-+]?\d++)?|10 ?(?:\^|\*\*)? ?[{(]?[-+−⁻⁺]?[\d⁰¹²³⁴-⁹]++[})]?)[ \t]*+[*×x]"
+    r"|Common scale factor is[ \t]++\S++"
+)
+"""A line that says by how much to multiply the printed matrix below it."""
+BLOCK_HEADING = re.compile(r"Columns? \d++(?: (?:through|and|to) \d++)?:?")
+SIZE = re.compile(r"(\d{1,9}) ?[×x] ?(\d{1,9})(?: (?:double|single|logical|u?int\d++)(?: matrix| array)?)?:?")
+_RUN_ON = re.compile(r"\.\d+[eEdD][+-]\d\d-\d?\.\d")
+_VANISHED = re.compile(r"[-−]?0[.,]0{4,}")
+
 
 def is_numeral(token: str) -> bool:
     """Whether the text is meant as a number, even one that is refused, such as NaN or 2+3i."""
@@ -69,17 +79,42 @@ def parse_numbers(tokens: Sequence[str], place: Callable[[int], str], warnings: 
     return np.array([values[token] for token in tokens], dtype=object if exact else np.float64)
 
 
-def load_plain(text: str, separator: str | None, dtype: type = np.float64) -> NDArray[Any] | None:
-    """A rectangle of ordinary numbers, read at numpy's speed; None if the text is anything else."""
+def lost_digits(tokens: Sequence[str], place: Callable[[int], str], name: str, *, printed: bool = False) -> list[str]:
+    """A warning if entries were rounded to 0.0000. MATLAB, which may have `printed` them, shows a true zero as 0."""
+    spellings = set(tokens)
+    vanished = {token for token in spellings if _VANISHED.fullmatch(token)} if printed or "0" in spellings else set()
+    if not vanished:
+        return []
+    places = [k for k, token in enumerate(tokens) if token in vanished]
+    return [
+        f"{len(places)} of the entries of {name} are shown as {tokens[places[0]]}, the first at {place(places[0])}, "
+        "while a true zero is shown as 0. They have lost all their digits and were read as 0: print with format "
+        "long e, or save the matrix to a file."
+    ]
+
+
+def spaced_fortran(text: str) -> str:
+    """The text with a space before each minus sign that Fortran's fixed-width output ran into the number before."""
+    return re.sub(r"(?<=[eEdD][+-]\d\d)(?=-\d?\.\d)", " ", text) if _RUN_ON.search(text, 0, 10**6) else text
+
+
+def load_plain(text: str, separator: str | None) -> NDArray[Any] | None:
+    """A rectangle of ordinary numbers, read at numpy's speed; None if the text is anything else.
+
+    The array holds integers if all the numbers are written as such.
+    """
     if not text or text.isspace() or not text.isascii():
         return None
+    # Asked for integers, numpy before 2.3 truncates 0.5 with only a warning, so the text itself must show them.
+    whole = not text.encode().translate(None, b"0123456789+- \t\n" + (separator or "").encode())
+    dtype = np.int64 if whole else np.float64
     try:
         values: NDArray[Any] = np.loadtxt(text.split("\n"), dtype=dtype, delimiter=separator, comments=None, ndmin=2)
-    except ValueError:
+    except (ValueError, DeprecationWarning):
         return None
     if not -_EXACT_INTEGERS < values.min() <= values.max() < _EXACT_INTEGERS:
         return None
-    return None if dtype is np.float64 and not values.all() and may_underflow(text) else values
+    return None if not whole and not values.all() and may_underflow(text) else values
 
 
 def may_underflow(text: str) -> bool:

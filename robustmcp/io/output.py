@@ -9,9 +9,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from robustmcp.io.labels import listed
 from robustmcp.io.text import FilePath, naming
 from robustmcp.model.errors import InputError
+from robustmcp.model.phrases import listed
 
 DESIGN_SUFFIXES = (".json", ".csv", ".npz", ".mtx", ".mat")
 
@@ -34,7 +34,7 @@ def check_output(
         if target.exists() and any(_is_same(target, source) for source in inputs if source is not None):
             raise InputError("this is an input file, which is never overwritten: choose another name.")
         if suffixes is not None and Path(path).suffix.lower() not in suffixes:
-            raise InputError(f"the extension gives the format, and must be one of {listed(suffixes)}.")
+            raise InputError(f"the extension gives the format, and must be one of {listed(suffixes, last=' or ')}.")
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
             raise InputError("this is read-only or not a regular file: choose another name.")
         _create_beside(target, Path(path).suffix).unlink()

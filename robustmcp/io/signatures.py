@@ -9,9 +9,9 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from robustmcp.io.labels import listed
 from robustmcp.io.limits import check_bytes
 from robustmcp.model.errors import InputError
+from robustmcp.model.phrases import listed
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _NPY_MAGIC = b"\x93NUMPY"

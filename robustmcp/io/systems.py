@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
 from robustmcp.io.contents import Query, StoredMatrix, StoredNetwork
-from robustmcp.io.formats import read_contents
-from robustmcp.io.labels import are_ordinals, distinct, quoted, tidy
+from robustmcp.io.formats import Format, read_contents
+from robustmcp.io.labels import are_ordinals, distinct, moved_rows, quoted, tidy
 from robustmcp.io.text import FilePath, naming, read_bytes
 from robustmcp.model.errors import InputError
 from robustmcp.model.matrix import Matrix
 from robustmcp.model.network import apply_dynamics, is_symmetric, network_matrix
-from robustmcp.model.phrases import printable
+from robustmcp.model.phrases import counted, printable
 from robustmcp.model.system import System
 
 
@@ -21,76 +21,124 @@ def read_system(
     path: FilePath,
     *,
     var: str | None = None,
-    format: str | None = None,
-    dynamics: str = "adjacency",
+    format: Format | None = None,
+    dynamics: Literal["adjacency", "laplacian"] = "adjacency",
     unweighted: bool = False,
     undirected: bool = False,
     transpose: bool = False,
     encoding: str | None = None,
 ) -> System:
-    """Read a matrix or a network, from standard input if `path` is ``-``.
+    """Read a matrix, a state-space model or a network.
 
     Parameters
     ----------
     path
-        A matrix file is A as it stands. In a network file an edge u → v is ``A[v, u]``.
+        The file, or ``-`` for standard input. A matrix file is A as it stands. In a network file an edge u → v is
+        ``A[v, u]``.
     var
-        The variable, the sheet, the Pajek network, or the edge attribute that holds the weights.
+        The variable, the sheet, the Pajek network, or the edge attribute that holds the weights. ``A(2)`` is the
+        second plant of an array.
     format
         One of `FORMATS`; None tells it from the content and the name.
-    dynamics, unweighted, undirected, transpose
-        As for `robustmcp.model.network.apply_dynamics`. They apply to matrix files too.
+    dynamics
+        ``adjacency`` takes the weights W for A; ``laplacian`` takes ``W − diag(row sums of W)``.
+    unweighted, undirected, transpose
+        Make each weight 1, let each edge go both ways, or reverse each edge. They apply to matrix files too.
+    encoding
+        The code page of text that is not Unicode, such as ``cp1251``.
+
+    Returns
+    -------
+    System
+        With the E, B, C, names and sample time that the file holds. Its ``description`` says how the file was read,
+        and its ``warnings`` what had to be assumed.
 
     Raises
     ------
     InputError
-        Naming the file, the place in it, the cause and the way out.
+        Naming the file, the place in it, the cause and the way out. A file of several plants is for `read_systems`.
+
+    Examples
+    --------
+    >>> system = read_system("models/five_states.csv")
+    >>> system.n, system.labels[:2]
+    (5, ('x1', 'x2'))
     """
     with naming(path):
-        data = read_bytes(path)
-        if b"robustmcp design version" in data[:200]:
-            raise InputError("this is a saved design: name the system's file first.")
-        found = read_contents(data, path, Query("A", var, encoding=encoding), format)
-        warnings = list(found.warnings)
-        if isinstance(found, StoredNetwork):
-            source, facts = _from_graph(found, undirected=undirected, unweighted=unweighted)
-        else:
-            source, facts = found, _matrix_facts(found, undirected=undirected, unweighted=unweighted)
-        W, names = _labelled(source, warnings)
-        A = apply_dynamics(W, dynamics=dynamics, unweighted=unweighted, undirected=undirected, transpose=transpose)
-        facts += ["transposed"] * transpose + ["Laplacian dynamics"] * (dynamics == "laplacian")
-        facts.append(_counted(A.shape[0], "state"))
-        return System(
-            A,
-            E=source.E.T if transpose and source.E is not None else source.E,
-            B=source.B,
-            C=source.C,
-            names=names,
-            discrete=source.discrete,
-            network=isinstance(found, StoredNetwork) or unweighted or undirected or dynamics == "laplacian",
-            description=printable(f"{source.format}: {', '.join(facts)}"),
-            warnings=tuple(map(printable, warnings)),
-        )
+        first, *others = _read(path, Query("A", var, encoding=encoding, unweighted=unweighted), format)
+        if others:
+            name = (getattr(first, "variable", None) or "").removesuffix(".A")
+            raise InputError(
+                f'it holds {1 + len(others)} plants: read them all with read_systems, or one with `var="{name}"`.'
+            )
+        return _system(first, dynamics, unweighted, undirected, transpose)
 
 
 def read_systems(
     path: FilePath,
     *,
     var: str | None = None,
-    format: str | None = None,
-    dynamics: str = "adjacency",
+    format: Format | None = None,
+    dynamics: Literal["adjacency", "laplacian"] = "adjacency",
     unweighted: bool = False,
     undirected: bool = False,
     transpose: bool = False,
     encoding: str | None = None,
 ) -> tuple[System, ...]:
-    """Read every system in a file, with the keywords of `read_system`."""
-    flags = {"unweighted": unweighted, "undirected": undirected, "transpose": transpose}
-    return (read_system(path, var=var, format=format, dynamics=dynamics, encoding=encoding, **flags),)
+    """Read every plant in a file: a MATLAB ``ss`` array, a 3-D array, or an array of structs or cells.
+
+    The arguments and the errors are those of `read_system`.
+
+    Returns
+    -------
+    tuple of System
+        In the file's order. It has one member for a file that `read_system` reads.
+
+    Examples
+    --------
+    >>> np.savez("envelope.npz", A=[[[0, 1], [-k, 0]] for k in (1, 4, 9)], B=[[0], [1]])
+    >>> [plant.A.toarray()[1, 0].item() for plant in read_systems("envelope.npz")]
+    [-1.0, -4.0, -9.0]
+    """
+    with naming(path):
+        found = _read(path, Query("A", var, encoding=encoding, unweighted=unweighted), format)
+        return tuple(_system(one, dynamics, unweighted, undirected, transpose) for one in found)
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+def _read(path: FilePath, query: Query, format: str | None) -> tuple[StoredMatrix | StoredNetwork, ...]:
+    data = read_bytes(path)
+    if b"robustmcp design version" in data[:200]:
+        raise InputError("this is a saved design: name the system's file first.")
+    found = read_contents(data, path, query, format)
+    return found if isinstance(found, tuple) else (found,)
+
+
+def _system(
+    found: StoredMatrix | StoredNetwork, dynamics: str, unweighted: bool, undirected: bool, transpose: bool
+) -> System:
+    warnings = list(found.warnings)
+    if isinstance(found, StoredNetwork):
+        source, facts = _from_graph(found, undirected=undirected, unweighted=unweighted)
+    else:
+        source, facts = found, _matrix_facts(found, undirected=undirected, unweighted=unweighted)
+    W, names = _labelled(source, warnings)
+    A = apply_dynamics(W, dynamics=dynamics, unweighted=unweighted, undirected=undirected, transpose=transpose)
+    facts += ["transposed"] * transpose + ["Laplacian dynamics"] * (dynamics == "laplacian")
+    facts.append(counted(A.shape[0], "state"))
+    return System(
+        A,
+        E=source.E.T if transpose and source.E is not None else source.E,
+        B=source.B,
+        C=source.C,
+        names=names,
+        discrete=source.discrete,
+        network=isinstance(found, StoredNetwork) or unweighted or undirected or dynamics == "laplacian",
+        description=printable(f"{source.format}: {', '.join(facts)}"),
+        warnings=tuple(map(printable, warnings)),
+        input_names=distinct(source.input_names, "u") if source.input_names else None,
+        output_names=distinct(source.output_names, "y") if source.output_names else None,
+        sample_time=source.sample_time,
+    )
 
 
 def _from_graph(graph: StoredNetwork, *, undirected: bool, unweighted: bool) -> tuple[StoredMatrix, list[str]]:
@@ -98,7 +146,7 @@ def _from_graph(graph: StoredNetwork, *, undirected: bool, unweighted: bool) -> 
     W = network_matrix(len(graph.names), graph.sources, graph.targets, graph.weights, directed=directed)
     way = "undirected" if not directed.any() else "directed" if directed.all() else "partly directed"
     weighted = graph.weights is not None and not unweighted and bool((graph.weights != 1).any())
-    facts = [f"{way} network", "weighted" if weighted else "unweighted", _counted(len(graph.sources), "edge")]
+    facts = [f"{way} network", "weighted" if weighted else "unweighted", counted(len(graph.sources), "edge")]
     if not weighted and not unweighted and (W.values.data != 1).any():
         facts[-1] += " (parallel ones add)"
     return StoredMatrix(W, graph.format, row_names=graph.names), facts
@@ -108,7 +156,7 @@ def _matrix_facts(source: StoredMatrix, *, undirected: bool, unweighted: bool) -
     rows, columns = source.matrix.shape
     if rows != columns:
         table = "separated" in source.format or "Excel" in source.format
-        hint = " If it is an edge list, pass --format edges." * (
+        hint = ' If it is an edge list, pass `format="edges"`.' * (
             table and columns + bool(source.row_names) in (2, 3, 4)
         )
         raise InputError(f"{source.variable or 'the matrix'} is not square: it is {rows}×{columns}.{hint}")
@@ -140,12 +188,3 @@ def _labelled(source: StoredMatrix, warnings: list[str]) -> tuple[Matrix, tuple[
     if renamed := next((new for old, new in changes if tidy(old) != new), None):
         warnings.append(f"Some labels are repeated or blank, so they were made distinct, as in {quoted(renamed)}.")
     return matrix, unique
-
-
-def moved_rows(matrix: Matrix, names: Sequence[str], order: Sequence[str]) -> Matrix:
-    """The matrix with a row for each label in `order`: the one that `names` gives that label, or else zeros."""
-    position = {label: i for i, label in enumerate(order)}
-    places = np.array([position.get(name, -1) for name in names], dtype=np.int64)
-    entries = matrix.values.tocoo()
-    values = type(matrix.values)((entries.data, (places[entries.row], entries.col)), (len(order), matrix.shape[1]))
-    return Matrix(values, {(int(places[i]), j): q for (i, j), q in matrix.rationals.items()})

@@ -42,7 +42,7 @@ def test_each_format_is_recognised(read, format, saved_as):
 
 def test_a_file_that_fits_two_formats_needs_a_choice(read):
     text = "2 2\n1 1 1\n2 1 1\n"
-    with pytest.raises(InputError, match=r"orlib or as rail.*--format"):
+    with pytest.raises(InputError, match=r"orlib or as rail.*`format`"):
         read(text)
     assert read(text, "rail").cost.tolist() == [1, 2]
 

@@ -54,7 +54,7 @@ def test_states_are_matched_by_label(tmp_path, suffix):
     write_design(record_of([[1.0], [0], [2]], "pqr") | {"labels": None}, path, labels="pqr")
     assert read_matrix(path, name="B", labels="rpq").toarray().tolist() == [[2], [1], [0]]
     assert read_matrix(path, name="B", labels=("x1", "x2", "x3")).toarray().tolist() == [[1], [0], [2]]
-    for options, cause in [({"labels": "pqz"}, "'r' is not a state"), ({"sensors": True}, "leave out --sensors")]:
+    for options, cause in [({"labels": "pqz"}, "'r' is not a state"), ({"sensors": True}, "leave out `sensors=True`")]:
         with pytest.raises(InputError, match=cause):
             read_matrix(path, name="B", **options)
 

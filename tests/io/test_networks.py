@@ -112,14 +112,14 @@ def test_dialects(load, text, expected):
 @pytest.mark.parametrize(
     ("text", "names", "warning"),
     [
-        ("1 2\n2 3\n3 10", ("1", "2", "3", "10"), "--format edges"),
-        ("0 1\n1 2\n2 0", ("0", "1", "2"), "--format edges"),
+        ("1 2\n2 3\n3 10", ("1", "2", "3", "10"), '`format="edges"`'),
+        ("0 1\n1 2\n2 0", ("0", "1", "2"), '`format="edges"`'),
         ("a b\nb c\nd\nc a", ("a", "b", "c", "d"), "single node"),
         ("5 3\n1 2 0.5\n2 3 0.5\n3 1 2", ("1", "2", "3", "4", "5"), "number of nodes"),
         ("gene,protein\na,b\nb,c", ("gene", "protein", "a", "b", "c"), "header"),
         ("a,b\nb,c\nA,c", ("a", "b", "c", "A"), "two nodes"),
         ("from,to\n1,2\n2,3\n3,NA", ("1", "2", "3", "NA"), "'NA'"),
-        ("from,to,x,y\na,b,1,2", ("a", "b"), "--var"),
+        ("from,to,x,y\na,b,1,2", ("a", "b"), "`var`"),
     ],
 )
 def test_assumptions_are_stated(load, text, names, warning):
@@ -150,7 +150,7 @@ def test_options(load):
         ("graph [" + " a [" * 100, "nesting"),
         ("*Vertices 2\n*Arcs\n1 3", "line 3: '3' is not one of the 2"),
         ("*Vertices 2000000000\n*Arcs\n1 2", "size limit"),
-        ("*Network p\n*Vertices 1\n*Network q\n*Vertices 1", "'p' and 'q': choose one with --var"),
+        ("*Network p\n*Vertices 1\n*Network q\n*Vertices 1", "'p' and 'q': choose one with `var`"),
         ('<!DOCTYPE g [<!ENTITY a "b">]><graphml><graph/></graphml>', "entities"),
         ("<graphml>\n<graph>", "line 2"),
         ("<html></html>", "not GraphML"),

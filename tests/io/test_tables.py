@@ -30,20 +30,36 @@ NAMES = ("p", "q", "r")
         "A = \\begin{bmatrix} 1.5 & -2 & 0 \\\\\n 0 & 0.25 & 4 \\\\ 3 & 0 & -1 \\end{bmatrix}",
         "3/2 −2 0\n0 1/4 ４\n3 0 –1",
         "(1.5+0j) -2 0\n0 0.25 4\n3 FALSE -1",
-        "Plant matrix, rev. 2\nexported 2024\n\n1.5,-2,0\n\n0,0.25,4\n,,\n3,0,-1\nSource: model 7\n",
-        "Table 1\n1.5 -2 0\n0 0.25 4\n3 0 -1",
-        "Matrix A (rev 2) of the plant\n1.5 -2 0\n0 0.25 4\n3 0 -1",
-        "Year,2024,,\n,,,\n,1.5,-2,0\n,0,0.25,4\n,3,0,-1\n",
         "# a\n% b\n// c\n1.5 -2 0 # first row\n0 0.25 4 % 2nd\n3 0 -1",
-        "3 3\n1.5 -2 0\n0 0.25 4\n3 0 -1",
-        "3\n1.5 -2 0\n0 0.25 4\n3 0 -1",
         "     [,1]  [,2] [,3]\n[1,]  1.5 -2.00    0\n[2,]  0.0  0.25    4\n[3,]  3.0  0.00   -1",
-        "3×3 Matrix{Float64}:\n 1.5  -2.0   0.0\n 0.0   0.25  4.0\n 3.0   0.0  -1.0",
     ],
 )
 def test_spellings_of_one_matrix(load, text):
     system = load(text)
     assert (system.A.toarray().tolist(), system.names, system.warnings) == (A, None, ())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Plant matrix, rev. 2\nexported 2024\n\n1.5,-2,0\n\n0,0.25,4\n,,\n3,0,-1\nSource: model 7\n",
+        "Table 1\n1.5 -2 0\n0 0.25 4\n3 0 -1",
+        "Matrix A (rev 2) of the plant\n1.5 -2 0\n0 0.25 4\n3 0 -1",
+        "Year,2024,,\n,,,\n,1.5,-2,0\n,0,0.25,4\n,3,0,-1\n",
+        "3 3\n1.5 -2 0\n0 0.25 4\n3 0 -1",
+        "3\n1.5 -2 0\n0 0.25 4\n3 0 -1",
+        "3×3 Matrix{Float64}:\n 1.5  -2.0   0.0\n 0.0   0.25  4.0\n 3.0   0.0  -1.0",
+        "times 1000\n1.5,-2,0\n0,0.25,4\n3,0,-1",
+        "1.5 -2 0\n0 0.25 4\n3 0 -1\nx1e3",
+        "A = 10^3 \\begin{bmatrix} 1.5 & -2 & 0 \\\\\n 0 & 0.25 & 4 \\\\ 3 & 0 & -1 \\end{bmatrix}",
+        "\\begin{bmatrix} 1.5 & -2 & 0 \\\\\n 0 & 0.25 & 4 \\\\ 3 & 0 & -1 \\end{bmatrix} \\times 10^{3}",
+        "all times 1000\nA = [1.5 -2 0; 0 0.25 4; 3 0 -1]",
+    ],
+)
+def test_a_title_with_a_number_is_not_dropped_silently(load, text):
+    system = load(text)
+    assert (system.A.toarray().tolist(), system.names) == (A, None)
+    assert "was skipped as a title" in system.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -106,7 +122,7 @@ def test_fractions_and_large_integers_are_exact(load, n):
         ("1,500\t2.5\n3\t4", [[1500, 2.5], [3, 4]], "thousands separator"),
         ("1.500;2,5\n1.234,5;4", [[1500, 2.5], [1234.5, 4]], "thousands separator"),
         ("1,x,3\n4,y,-6", [[1, 3], [4, -6]], "Column 2 holds text"),
-        ("1 2\n2 3", [[1, 2], [2, 3]], "--format edges"),
+        ("1 2\n2 3", [[1, 2], [2, 3]], '`format="edges"`'),
         (",a,b\nc,1,2\nd,3,4", [[1, 2], [3, 4]], "by their position"),
         ("a,a\n1,2\n3,4", [[1, 2], [3, 4]], "a#2"),
     ],
@@ -138,7 +154,7 @@ def test_assumptions_are_stated(load, text, expected, warning):
         pytest.param("1," + "9" * 5000 + "\n3,4", "limit of 1000", id="long number"),
         pytest.param(("0," * 59 + "1e-400\n") * 60, "line 1, column 60", id="underflow in a large table"),
         ("1,2,3\n4,5,6", "not square: it is 2×3"),
-        ("1,2\n3,4\n5,6", "--format edges"),
+        ("1,2\n3,4\n5,6", '`format="edges"`'),
         ("1,2,3\n4,5,6\n7,8,9\n10,11,12", "not square"),
         ("1,500\t2.500\n3\t4", "thousands separator"),
         ('a,b\n1,"2\n3,4', "line 2: a quote"),

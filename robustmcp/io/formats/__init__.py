@@ -8,51 +8,91 @@ from __future__ import annotations
 import importlib
 import os
 import re
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import PurePath
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
-from robustmcp.io.contents import Query, StoredMatrix, StoredNetwork
-from robustmcp.io.encodings import check_encoding
-from robustmcp.io.labels import listed, quoted
+from robustmcp.io.contents import Contents, Query, StoredMatrix, StoredNetwork
+from robustmcp.io.encodings import check_encoding, encoding_warnings
+from robustmcp.io.labels import quoted
+from robustmcp.io.numerals import BLOCK_HEADING, COMMON_FACTOR, SIZE
 from robustmcp.io.signatures import binary_format
 from robustmcp.io.text import FilePath, decode
 from robustmcp.model.errors import InputError
+from robustmcp.model.phrases import listed
 
-_READERS = {
-    "matrix": "delimited.read_delimited",
-    "edges": "delimited.read_delimited",
-    "csv": "delimited.read_delimited",
-    "adjlist": "adjacency_list.read_adjacency_list",
-    "xlsx": "xlsx.read_workbook",
-    "literal": "literal.read_literals",
-    "mat": "matlab.read_mat",
-    "octave": "octave.read_octave",
-    "npy": "numpy_files.read_npy",
-    "npz": "numpy_files.read_npz",
-    "mtx": "matrix_market.read_matrix_market",
-    "json": "json.read_json",
-    "gml": "gml.read_gml",
-    "graphml": "graphml.read_graphml",
-    "gexf": "graphml.read_graphml",
-    "pajek": "pajek.read_pajek",
+Format: TypeAlias = Literal[
+    "matrix",
+    "edges",
+    "csv",
+    "adjlist",
+    "xlsx",
+    "literal",
+    "mat",
+    "octave",
+    "npy",
+    "npz",
+    "mtx",
+    "json",
+    "gml",
+    "graphml",
+    "gexf",
+    "pajek",
+    "openfast",
+    "matpower",
+]
+
+
+@dataclass(frozen=True)
+class _Format:
+    """A reader as ``module.function``, the extensions of its files, and a pattern that only its text matches."""
+
+    reader: str
+    suffixes: tuple[str, ...] = ()
+    sign: str | None = None
+
+
+_FORMATS = {
+    "matrix": _Format("delimited.read_delimited"),
+    "edges": _Format("delimited.read_delimited", (".edges", ".edgelist", ".edge", ".el", ".ncol")),
+    "csv": _Format("delimited.read_delimited"),
+    "adjlist": _Format("adjacency_list.read_adjacency_list", (".adjlist",)),
+    "xlsx": _Format("xlsx.read_workbook"),
+    "literal": _Format(
+        "literal.read_literals", (".m", ".py", ".jl"), r"^<(?:StateSpace|LinearI\w+System)\b|^StateSpace\w*\("
+    ),
+    "mat": _Format("matlab.read_mat"),
+    "octave": _Format("octave.read_octave", (), r"^[ \t]*[#%] *name: .*\s+[#%] *type: "),
+    "npy": _Format("numpy_files.read_npy"),
+    "npz": _Format("numpy_files.read_npz"),
+    "mtx": _Format("matrix_market.read_matrix_market", (".mtx",), r"^[ \t]*%+[ \t]*MatrixMarket\s"),
+    "json": _Format("json.read_json", (".json",), r'\A\s*(?:\[\s*)?\{\s*["}]'),
+    "gml": _Format("gml.read_gml", (".gml",), r"^(?:[ \t]*|Creator .*\s)graph\s*\["),
+    "graphml": _Format("graphml.read_graphml", (".graphml",), r"\A\s*<[?!a-z]"),
+    "gexf": _Format("graphml.read_graphml", (".gexf",)),
+    "pajek": _Format("pajek.read_pajek", (".paj",), r"^[ \t]*\*(?:vertices[ \t]+\d|network\b|partition\b)"),
+    "openfast": _Format(
+        "openfast.read_openfast", (), r"^[ \t]*(?:Linearized model:|Order of continuous states:)|^This linearized model"
+    ),
+    "matpower": _Format(
+        "matpower.read_matpower",
+        (),
+        r"^[ \t]*(?:function\s+mpc\s*=|(?:\w+\.|\w+\[.)?baseMVA(?:.\])?[ \t]*=|[mp]pc\.bus[ \t]*=)",
+    ),
 }
-FORMATS = tuple(_READERS)
-"""The names for ``--format``. ``csv`` is any delimited text; ``matrix`` and ``edges`` also say what its rows mean."""
+FORMATS = tuple(_FORMATS)
+"""The values of `format`. ``csv`` is any delimited text; ``matrix`` and ``edges`` also say what its rows mean."""
 
 _ALIASES = {"edgelist": "edges", "tsv": "csv", "txt": "csv", "net": "pajek", "paj": "pajek", "m": "literal"}
-_BY_SUFFIX = {".edges": "edges", ".edgelist": "edges", ".edge": "edges", ".el": "edges", ".ncol": "edges"}
-_BY_SUFFIX |= {".adjlist": "adjlist", ".m": "literal", ".py": "literal", ".jl": "literal"}
-_BY_SUFFIX |= {".json": "json", ".gml": "gml", ".graphml": "graphml", ".paj": "pajek", ".mtx": "mtx"}
-_SIGNS = {
-    "mtx": r"^[ \t]*%+[ \t]*MatrixMarket\s",
-    "octave": r"^[ \t]*[#%] *name: .*\s+[#%] *type: ",
-    "graphml": r"\A\s*<[?!a-z]",
-    "pajek": r"^[ \t]*\*(?:vertices[ \t]+\d|network\b|partition\b)",
-    "gml": r"^(?:[ \t]*|Creator .*\s)graph\s*\[",
-    "json": r'\A\s*(?:\[\s*)?\{\s*["}]',
-}
+_ALIASES |= {"lin": "openfast"}
+_PRINTED = re.compile(
+    rf"^[ \t]*+(?:(?:[a-z_][\w.]*+[ \t]*+=[ \t]*+)?(?:{COMMON_FACTOR.pattern}|{BLOCK_HEADING.pattern})"
+    rf"|[a-z_][\w.]*+[ \t]*+=[ \t]*+(?:{SIZE.pattern}|(?:[-+−.\d][-+.\de/]*+[ \t,;]++)++[-+−.\d][-+.\de/]*+;?)"
+    r"|(?-i:[A-E]|costs?)[ \t]*+=[ \t]*+[-+−.\d]\S*+(?=\s*+\n[ \t]*+[-+−.\d][^\s,;]*+[ \t]*+$))[ \t]*+$",
+    re.IGNORECASE | re.MULTILINE,
+)
+"""A line that only a printed matrix has: a factor, a heading of columns, or a name before a size or a first row."""
 _LITERAL = re.compile(
     r"^[ \t]*+(?!\[[^\s,;\[\]]*+\][,;\t ]*+[^\n])"  # a unit such as [1/s] begins a row of a table
     r"(?:(?:>>>? *|const +|Out ?\[\d+\][:=] *)?(?:[a-z_][\w.]*+[ \t]*(?:=|<-)[ \t]*)?(?:[\w.]*+\()?"
@@ -63,8 +103,8 @@ _LITERAL = re.compile(
 _HEAD = 30_000
 
 
-def read_contents(data: bytes, path: FilePath, query: Query, format: str | None = None) -> StoredMatrix | StoredNetwork:
-    """The matrix or network in the content of a file."""
+def read_contents(data: bytes, path: FilePath, query: Query, format: str | None = None) -> Contents:
+    """The matrix, the network or the plants in the content of a file."""
     check_encoding(query.encoding)
     if format is not None:
         format = _ALIASES.get(format.lower(), format.lower())
@@ -75,42 +115,54 @@ def read_contents(data: bytes, path: FilePath, query: Query, format: str | None 
     binary = binary_format(data)
     if binary is not None:
         if format not in (None, binary, "matrix") and (binary, format) not in (("mat", "octave"), ("xlsx", "edges")):
-            raise InputError(f"its format is {binary}, not {format}: leave out --format.")
+            raise InputError(f"its format is {binary}, not {format}: leave out `format`.")
         return _reader(binary)(data, query)
     if format in ("xlsx", "npy", "npz"):
-        raise InputError(f"its format is not {format}: leave out --format.")
+        raise InputError(f"its format is not {format}: leave out `format`.")
     text, guessed = decode(data, query.encoding)
     if not text or text.isspace():
         raise InputError("it is empty.")
-    format = _text_format(text, path, format)
+    format = text_format(text, path, format)
     found = _reader(format)(text, replace(query, meaning="edges") if format == "edges" else query)
-    if not guessed:
-        return found
-    names = found.names if isinstance(found, StoredNetwork) else [*(found.row_names or ()), *(found.column_names or ())]
-    if odd := next((name for name in names if not guessed.isdisjoint(name)), None):
-        guess = f"The file is not UTF-8, so labels such as {quoted(odd)} were read as Windows-1252."
-        return replace(found, warnings=[*found.warnings, guess])
-    return found
+    if isinstance(found, tuple):
+        return tuple(replace(plant, warnings=_with_encoding_warning(plant, guessed)) for plant in found)
+    return replace(found, warnings=_with_encoding_warning(found, guessed))
 
 
-def _text_format(text: str, path: FilePath, format: str | None) -> str:
+def _with_encoding_warning(found: StoredMatrix | StoredNetwork, guessed: frozenset[str]) -> Sequence[str]:
+    if isinstance(found, StoredNetwork):
+        names = found.names
+    else:
+        lists = (found.row_names, found.column_names, found.input_names, found.output_names)
+        names = [name for names in lists for name in names or ()]
+    return [*found.warnings, *encoding_warnings(names, guessed)]
+
+
+def text_format(text: str, path: FilePath, format: str | None = None) -> str:
+    """The name of the format that some text is in."""
     if format not in (None, "matrix"):
         return "octave" if format == "mat" else format
     head = text[:_HEAD]
-    for name, sign in _SIGNS.items():
-        if re.search(sign, head, re.IGNORECASE | re.MULTILINE):
+    for name, known in _FORMATS.items():
+        if known.sign and re.search(known.sign, head, re.IGNORECASE | re.MULTILINE):
             return name
     if re.match(r"\s*(?:strict\s+)?(?:di)?graph\b[^\n]*\{", head):
         raise InputError("this is a Graphviz file: export the network as GraphML, GML or an edge list.")
     suffix = PurePath(re.sub(r"\.(?:gz|bz2|xz)$", "", os.fspath(path).lower())).suffix
     if suffix == ".sif":
         raise InputError("this is a Cytoscape SIF file: export the network as GraphML or an edge list.")
-    by_name = _BY_SUFFIX.get(suffix, "csv")
+    by_name = next((name for name, known in _FORMATS.items() if suffix in known.suffixes), "csv")
     if by_name in ("csv", "literal"):
-        return "literal" if _LITERAL.search(head) or (by_name == "literal" and "=" in head) else "csv"
+        pasted = _LITERAL.search(head) or is_printed(head) or (by_name == "literal" and "=" in head)
+        return "literal" if pasted else "csv"
     return "csv" if format == "matrix" and by_name in ("edges", "adjlist") else by_name
 
 
-def _reader(format: str) -> Callable[[Any, Query], StoredMatrix | StoredNetwork]:
-    module, function = _READERS[format].split(".")
+def is_printed(text: str) -> bool:
+    """Whether the text holds a matrix as MATLAB prints it, which a table's reader would take apart wrongly."""
+    return _PRINTED.search(text, 0, _HEAD) is not None
+
+
+def _reader(format: str) -> Callable[[Any, Query], Contents]:
+    module, function = _FORMATS[format].reader.split(".")
     return getattr(importlib.import_module(f"{__name__}.{module}"), function)

@@ -5,10 +5,8 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 
-import numpy as np
-
 from robustmcp.io.contents import Query, StoredMatrix, StoredNetwork
-from robustmcp.io.numerals import load_plain
+from robustmcp.io.numerals import load_plain, spaced_fortran
 from robustmcp.io.tables.cells import Table, guess_separator, split_line, split_table
 from robustmcp.io.tables.edge_list import declares_edges, plain_edges, read_edges, resembles_edges, without_attributes
 from robustmcp.io.tables.matrix import counting_warnings, dense_matrix, read_matrix_table
@@ -18,9 +16,7 @@ _LEADING_COMMENTS = re.compile(r"(?:[ \t]*+(?:[#%][^\n]*+)?\n)*+")
 _LONG = 50
 """A table of two or three columns and more rows than this cannot be a square matrix under some titles."""
 _LONG_ENOUGH = re.compile(rf"(.*+)\n(.*+)\n(?:\s*+.++\n){{{_LONG}}}")
-_RUN_ON = re.compile(r"\.\d+[eEdD][+-]\d\d-\d?\.\d")
-"""Fortran's fixed-width output leaves no space before a minus sign."""
-_ASSUMED_EDGES = "The table is not square, so it was read as an edge list: pass --format edges to confirm that."
+_ASSUMED_EDGES = 'The table is not square, so it was read as an edge list: pass `format="edges"` to confirm that.'
 
 
 def read_delimited(text: str, query: Query) -> StoredMatrix | StoredNetwork:
@@ -29,9 +25,12 @@ def read_delimited(text: str, query: Query) -> StoredMatrix | StoredNetwork:
         text = row.replace(";", "\n")  # MATLAB's rows, without their brackets
     if query.var is None and (found := _read_plain(text, query)) is not None:
         return found
-    text = re.sub(r"(?<=[eEdD][+-]\d\d)(?=-\d?\.\d)", " ", text) if _RUN_ON.search(text, 0, 10**6) else text
+    text = spaced_fortran(text)
     if re.search(r"&[-\s\d.]*\\\\", text[:10000]):  # the rows of a LaTeX matrix
-        text = re.sub(r"\\\\[ \t]*\n?", "\n", re.sub(r"(?m)^.*\\begin\{\w+\}(?:\{[lcr|]+\})?|\\end\{.*", "", text))
+        # What stands beside the matrix may be a factor, so it is kept as a title or a note if it holds a digit.
+        text = re.sub(r"(?m)^[^\d\n]*(?=\\begin)|(?<=\})[^\d\n&]*$", "", text)
+        text = re.sub(r"(?m)^(.+)(?=\\begin)", r'"\1"\n', re.sub(r"\\end\{\w+\}(.*\d.*)", r'\n"\1"', text))
+        text = re.sub(r"\\\\[ \t]*\n?", "\n", re.sub(r"\\begin\{\w+\}(?:\{[lcr|]+\})?|\\end\{.*", "", text))
         text = text.replace("&", "\t")
     if (cut := without_attributes(text, query.var)) is not text and query.meaning != "matrix":
         return read_edges(split_table(cut), replace(query, var=None))
@@ -67,7 +66,7 @@ def _with_edge_list_warning(source: StoredMatrix) -> StoredMatrix:
     values = source.matrix.toarray()
     if (values[:, 0] == values[:, 1]).any() or not values[:, 2:].all() or values[:, :2].max() < 2:
         return source
-    doubt = "The table is square, so it was read as a matrix: pass --format edges if it is an edge list."
+    doubt = 'The table is square, so it was read as a matrix: pass `format="edges"` if it is an edge list.'
     return replace(source, warnings=[*source.warnings, doubt])
 
 
@@ -86,12 +85,13 @@ def _read_plain(text: str, query: Query) -> StoredMatrix | StoredNetwork | None:
         body = text[top.start(2) if declares_edges(replace(head, comments=())) else start :]
         if re.search(r"(?<![\d.])0\d", body[:10000].replace("e+0", "").replace("e-0", "")):
             return None  # an id such as 007 keeps its spelling, which a number would lose
-        values = load_plain(body, delimiter, np.int64)
-        values = load_plain(body, delimiter) if values is None else values
+        values = load_plain(body, delimiter)
         return None if values is None or values.shape[1] != width else plain_edges(values, head)
     head = split_table(text[:start], separator)
     if query.meaning == "edges" or (query.meaning is None and declares_edges(head)):
         return None
+    if "0.0000" in text and re.search(r"0\.0{4,}(?![\deE])", text) and re.search(r"(?<![^\s,;])0(?![^\s,;])", text):
+        return None  # entries may have lost their digits, which takes the cells to tell
     values = load_plain(text[start:], delimiter)
     if values is None or values.shape[1] != width or not query.fits(*values.shape):
         return None

@@ -5,13 +5,15 @@ from __future__ import annotations
 import html
 import re
 
-from robustmcp.io.attributes import Element, is_true, network_of
+from robustmcp.io.attributes import Element, is_directed, network_of
 from robustmcp.io.contents import Query, StoredNetwork
 from robustmcp.io.labels import quoted
 from robustmcp.io.limits import check_nesting
 from robustmcp.model.errors import InputError
 
-_TOKEN = re.compile(r'\n|#[^\n]*+|"(?:[^"\\]|\\"(?=[^"\n]*+")|\\)*+"?|[\[\]]|[^\s\[\]"]++')
+_STRING = r'"(?:[^"\\]|\\"(?=[^"\n]*+")(?![ \t]*+(?:\]|#)|[ \t]++[A-Za-z_]\w*+[ \t]++(?:\[|[-+.\d]|"[^\n]*"))|\\)*+"?'
+r"""GML has no escapes, yet some programs write \" for a quote. It ends the string where GML goes on after it."""
+_TOKEN = re.compile(rf'\n|#[^\n]*+|{_STRING}|[\[\]]|[^\s\[\]"]++')
 
 
 def read_gml(text: str, query: Query) -> StoredNetwork:
@@ -45,14 +47,14 @@ def read_gml(text: str, query: Query) -> StoredNetwork:
             if token[0] == '"':
                 line += token.count("\n")
                 token = _unescaped(token[1:-1])
-            stack[-1].attributes[key] = token
+            stack[-1].give(key, token)
             key = None
     if path:
         raise InputError(f"the {quoted(path[-1])} block at {stack[-1].place} is never closed: the file is cut short.")
     if len(found["graph"]) != 1:
         raise InputError(f"it holds {len(found['graph'])} GML graphs: give a file with exactly one.")
-    directed = is_true(found["graph"][0].attributes.get("directed", "0"))
-    return network_of("GML", found["node"], found["edge"], directed=directed, var=query.var)
+    directed = is_directed(found["graph"][0].attributes.get("directed", ""), False)
+    return network_of("GML", found["node"], found["edge"], directed=directed, query=query)
 
 
 def _unescaped(text: str) -> str:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import re
+from dataclasses import replace
 from xml.parsers import expat
 
-from robustmcp.io.attributes import Element, network_of
+from robustmcp.io.attributes import Element, is_directed, network_of
 from robustmcp.io.contents import Query, StoredNetwork
 from robustmcp.io.labels import quoted
 from robustmcp.io.limits import check_nesting
 from robustmcp.model.errors import InputError
 
+_TIMES = ("start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals")
 _FORMATS = {"graphml": "GraphML", "gexf": "GEXF"}
 
 
@@ -28,7 +31,11 @@ def read_graphml(text: str, query: Query) -> StoredNetwork:
     for edge in document.edges:
         for name, value in document.defaults.items():
             edge.attributes.setdefault(name, value)
-    return network_of(document.format, document.nodes, document.edges, directed=document.directed, var=query.var)
+    network = network_of(document.format, document.nodes, document.edges, directed=document.directed, query=query)
+    if len(document.times) < 2:
+        return network
+    timed = "The network changes in time. It was read with every node and edge that it ever has."
+    return replace(network, warnings=[*network.warnings, timed])
 
 
 class _Document:
@@ -48,6 +55,7 @@ class _Document:
         self.nodes: list[Element] = []
         self.edges: list[Element] = []
         self.keys: dict[tuple[str, str], str] = {}
+        self.times: set[tuple[str | None, ...]] = set()
         self.defaults: dict[str, str] = {}
         self.open: list[tuple[str, dict[str, str]]] = []
 
@@ -72,12 +80,17 @@ class _Document:
             attributes["directed"] = attributes.get("edgedefault") or attributes.get("defaultedgetype", "undirected")
             if not self._enclosing("graph")[0]:
                 self.graphs += 1
-                self.directed = attributes["directed"] == "directed"
+                self.directed = is_directed(attributes["directed"], False)
         elif tag == "node":
             self.nodes.append(Element(self._place(), attributes))
         elif tag == "edge":
-            attributes.setdefault("directed", attributes.get("type") or self._enclosing("graph")[1].get("directed", ""))
+            default = is_directed(self._enclosing("graph")[1].get("directed", ""), False)
+            default = is_directed(attributes.get("type", ""), default, flag=False)
+            attributes["directed"] = str(is_directed(attributes.get("directed", ""), default))
             self.edges.append(Element(self._place(), attributes))
+            # networkx writes a weight that changes as the list of its values, each with a start and an end.
+            for value in re.findall(r"\(([^,()]*+),[^()]*+\)", attributes.get("weight", "")):
+                self.edges[-1].give("weight", value)
         elif tag == "hyperedge":
             raise InputError(f"{self._place()}: a hyperedge has no place in a matrix: replace it with edges.")
         elif tag in ("key", "attribute"):
@@ -88,6 +101,8 @@ class _Document:
             self.keys |= {(kind, key): attributes["name"] for kind in ("node", "edge") if owner in (kind, "all")}
         elif tag == "attvalue":
             self._set(attributes.get("for", ""), attributes.get("value", ""))
+        if tag in ("node", "edge", "spell") and any(time := tuple(map(attributes.get, _TIMES))):
+            self.times.add(time)
         self.open.append((tag, attributes))
         check_nesting(len(self.open))
 
@@ -106,4 +121,7 @@ class _Document:
         kind, attributes = self._enclosing("node", "edge", "graph")
         name = self.keys.get((kind, key), key.lower())
         if value and kind != "graph" and name not in ("id", "source", "target", "directed"):
-            attributes[name] = value
+            if kind == "edge":
+                self.edges[-1].give(name, value)
+            else:
+                attributes[name] = value

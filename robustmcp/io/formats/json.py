@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import json
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from robustmcp.io.attributes import Element, is_true, network_of
-from robustmcp.io.contents import Query, StoredMatrix, StoredNetwork
+from robustmcp.io.attributes import Element, is_directed, network_of
+from robustmcp.io.contents import Contents, Query, StoredMatrix, StoredNetwork
 from robustmcp.io.labels import quoted
 from robustmcp.io.limits import MAX_NESTING, check_nesting, check_shape
 from robustmcp.io.numerals import is_numeral, parse_count, parse_numbers
+from robustmcp.io.state_space import choose_plants
 from robustmcp.io.tables.matrix import dense_matrix
-from robustmcp.io.variables import Unusable, Variables, choose_matrix
+from robustmcp.io.variables import UNNAMED, Unusable, Variables
 from robustmcp.model.errors import InputError, SizeLimitError
 from robustmcp.model.matrix import Matrix, summed_entries
 
@@ -34,7 +34,7 @@ def parse_json(text: str, *, spelled: bool) -> Any:
         raise SizeLimitError("it holds an integer beyond the limit on the number of digits.") from None
 
 
-def read_json(text: str, query: Query) -> StoredMatrix | StoredNetwork:
+def read_json(text: str, query: Query) -> Contents:
     """The matrix or network in JSON text."""
     document = parse_json(text, spelled=True)
     lists = {key for key, value in document.items() if isinstance(value, list)} if isinstance(document, dict) else set()
@@ -46,8 +46,7 @@ def read_json(text: str, query: Query) -> StoredMatrix | StoredNetwork:
         return StoredMatrix(_dense(rows, "the table"), "JSON", None, row_names, column_names)
     variables: Variables = {}
     _collect(document, "", variables, 0)
-    source = choose_matrix(variables, query, "JSON")
-    return source if isinstance(document, dict) else replace(source, variable=None)
+    return choose_plants(variables, query, "JSON")
 
 
 def entry_matrix(entries: dict[str, Any], name: str) -> Matrix:
@@ -118,7 +117,7 @@ def _frame(document: Any) -> tuple[list[Any], list[str] | None, list[str]] | Non
 
 def _collect(value: Any, name: str, variables: Variables, depth: int) -> None:
     check_nesting(depth)
-    name_shown = name or "the matrix"
+    name_shown = name or UNNAMED
     try:
         if isinstance(value, dict) and {"shape", "rows", "cols"} <= value.keys():
             variables[name_shown] = entry_matrix(value, name_shown)
@@ -128,17 +127,25 @@ def _collect(value: Any, name: str, variables: Variables, depth: int) -> None:
         elif isinstance(value, list) and value and isinstance(value[0], dict):
             for k, member in enumerate(value, 1):
                 _collect(member, f"{name}({k})", variables, depth + 1)
+        elif _is_rows(value) and value and isinstance(value[0][0], list):
+            for k, member in enumerate(value, 1):
+                _collect(member, f"{name or 'A'}({k})", variables, depth + 1)
         elif isinstance(value, list) and value and isinstance(value[0], list):
             variables[name_shown] = _dense(value, name_shown)
+        elif isinstance(value, bool):
+            variables[name_shown] = np.array(value)
         elif value is not None:
             tokens = [_spelling(item) for item in (value if isinstance(value, list) else [value])]
-            named = any(word in name.rpartition(".")[2].lower() for word in ("name", "label", "state", "node"))
+            named = any(
+                word in name.rpartition(".")[2].lower()
+                for word in ("name", "label", "state", "node", "inputs", "outputs")
+            )
             numeric = not named and (not tokens or any(map(is_numeral, tokens)))
             variables[name_shown] = _dense([[token] for token in tokens], name_shown) if numeric else tuple(tokens)
     except SizeLimitError:
         raise
     except InputError as error:
-        variables[name_shown] = Unusable(f"cannot be read: {str(error).rstrip('.')}")
+        variables[name_shown] = Unusable.because(error)
 
 
 def _node_link(document: dict[str, Any], query: Query) -> StoredNetwork:
@@ -158,8 +165,8 @@ def _node_link(document: dict[str, Any], query: Query) -> StoredNetwork:
     by_name = bool(ends) and ends <= {node.attributes.get("name") for node in nodes}
     for k, node in enumerate(nodes):  # D3 refers to nodes by their position, or by name
         node.attributes.setdefault("id", node.attributes.get("name", "") if by_name else str(k))
-    directed = is_true(_spelling(document.get("directed", True)))
-    return network_of("JSON node-link", nodes, edges, directed=directed, var=query.var)
+    directed = is_directed(_spelling(document.get("directed")), True)
+    return network_of("JSON node-link", nodes, edges, directed=directed, query=query)
 
 
 def _name(value: Any) -> str:

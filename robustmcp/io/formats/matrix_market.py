@@ -43,6 +43,7 @@ def read_matrix_market(text: str, query: Query) -> StoredMatrix:
     if field == "complex" and (imaginary := np.flatnonzero(numbers[:, -1])).size:
         raise InputError(f"{body.place(imaginary[0])}: the entry is complex, but entries must be real.")
     values = np.ones(count) if field == "pattern" else numbers[:, indices]
+    values = values if values.dtype == object else values.astype(np.float64)
     if indices:
         rows, columns = (_indices(numbers[:, axis], shape[axis], body) for axis in (0, 1))
     elif symmetry == "general":

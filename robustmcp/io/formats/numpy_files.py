@@ -10,26 +10,30 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from robustmcp.io.contents import Query, StoredMatrix
+from robustmcp.io.contents import Contents, Query
 from robustmcp.io.limits import check_bytes, check_shape
 from robustmcp.io.signatures import damage_reported, open_archive
-from robustmcp.io.variables import Unusable, Variables, choose_matrix, with_text
+from robustmcp.io.state_space import choose_plants
+from robustmcp.io.variables import Unusable, Variables, shape_of, with_text
 
 
-def read_npz(data: bytes, query: Query) -> StoredMatrix:
-    """The matrix in a .npz file."""
-    return choose_matrix(npz_variables(data, query.name), query, "numpy .npz")
+def read_npz(data: bytes, query: Query) -> Contents:
+    """The matrix or the plants in a .npz file."""
+    return choose_plants(npz_variables(data, query.name, query.encoding), query, "numpy .npz", stacked_first=True)
 
 
-def read_npy(data: bytes, query: Query) -> StoredMatrix:
-    """The matrix in a .npy file."""
-    query.refuse_var("a .npy file")
+def read_npy(data: bytes, query: Query) -> Contents:
+    """The matrix or the plants in a .npy file."""
     with damage_reported(".npy"):
-        variables = {query.name: with_text(_npy_array(data))}
-    return replace(choose_matrix(variables, query, "numpy .npy"), variable=None)
+        array = with_text(_npy_array(data))
+    several = len(shape_of(array) or ()) > 2
+    if not several:
+        query.refuse_var("a .npy file")
+    found = choose_plants({query.name: array}, query, "numpy .npy", stacked_first=True)
+    return found if several or isinstance(found, tuple) else replace(found, variable=None)
 
 
-def npz_variables(data: bytes, name: str) -> Variables:
+def npz_variables(data: bytes, name: str, encoding: str | None = None) -> Variables:
     """The arrays of a .npz file. The matrix that `scipy.sparse.save_npz` wrote is given as `name`."""
     with damage_reported(".npz"):
         archive = open_archive(data)
@@ -38,7 +42,7 @@ def npz_variables(data: bytes, name: str) -> Variables:
             if member.filename.endswith(".npy"):
                 with archive.open(member) as stream:
                     arrays[member.filename[:-4]] = _npy_array(stream.read(member.file_size + 1))
-        variables = {key: with_text(value) for key, value in arrays.items()}
+        variables = {key: with_text(value, encoding) for key, value in arrays.items()}
         if not {"format", "shape", "data"} <= set(arrays):
             return variables
         return {name: _sparse(arrays, variables["format"][0])} | {

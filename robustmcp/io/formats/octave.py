@@ -9,15 +9,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from robustmcp.io.contents import Query, StoredMatrix
+from robustmcp.io.contents import Contents, Query
 from robustmcp.io.formats.matlab.version5 import gather_strings
 from robustmcp.io.limits import check_nesting, check_shape
 from robustmcp.io.numerals import parse_count, parse_numbers
-from robustmcp.io.tables.matrix import dense_matrix
-from robustmcp.io.variables import Unusable, Variables, choose_matrix
+from robustmcp.io.state_space import choose_plants
+from robustmcp.io.variables import Unusable, Variables
 from robustmcp.model.errors import InputError
-from robustmcp.model.matrix import Matrix, summed_entries
+from robustmcp.model.matrix import Matrix, as_matrix, summed_entries
 
 _KEYWORD = re.compile(r"\s*[#%]\s*(\w+):(.*)")
 
@@ -40,7 +41,7 @@ class _Block:
         return (self.count("rows"), self.count("columns")) if "rows" in self.keywords else (1, 1)
 
 
-def read_octave(text: str, query: Query) -> StoredMatrix:
+def read_octave(text: str, query: Query) -> Contents:
     """The matrix in Octave text."""
     blocks: list[_Block] = []
     for number, line in enumerate(text.split("\n"), 1):
@@ -59,7 +60,7 @@ def read_octave(text: str, query: Query) -> StoredMatrix:
     queue = iter(blocks)
     for block in queue:
         _read(block, block.name, queue, variables, 0)
-    return choose_matrix(variables, query, "Octave text")
+    return choose_plants(variables, query, "Octave text")
 
 
 def _read(block: _Block, name: str, queue: Iterator[_Block], variables: Variables, depth: int) -> None:
@@ -83,26 +84,28 @@ def _read(block: _Block, name: str, queue: Iterator[_Block], variables: Variable
         try:
             variables[name] = _matrix(block, kind)
         except InputError as error:
-            variables[name] = Unusable(f"cannot be read: {str(error).rstrip('.')}")
+            variables[name] = Unusable.because(error)
 
 
-def _matrix(block: _Block, kind: str) -> Matrix:
+def _matrix(block: _Block, kind: str) -> Any:
     if not re.search("matrix|scalar|bool", kind) or "complex" in kind:
         raise InputError(f"line {block.line}: its type is {kind or 'missing'}, not a real matrix.")
     shape = block.shape()
-    if len(shape) != 2:
+    if len(shape) < 2:
         raise InputError(f"line {block.line}: it has {len(shape)} dimensions.")
     layout = kind.removeprefix("float ").split()[0]
-    check_shape(*shape, dense=layout not in ("sparse", "diagonal", "permutation"))
+    check_shape(shape[0], math.prod(shape[1:]), dense=layout not in ("sparse", "diagonal", "permutation"))
     cells = [(line, cell) for line, row in block.rows["ndims" in block.keywords :] for cell in row.split()]
     values = parse_numbers([cell for _, cell in cells], lambda k: f"line {cells[k][0]}", [])
-    expected = shape[0] * shape[1]
+    expected = math.prod(shape)
     if layout == "permutation":
         shape = (expected := block.count("size"),) * 2
     elif layout in ("sparse", "diagonal"):
         expected = 3 * block.count("nnz") if layout == "sparse" else min(shape)
     if len(values) != expected:
         raise InputError(f"line {block.line}: it should have {expected} numbers but has {len(values)}.")
+    if kind.startswith("float ") and np.abs(values).max(initial=0) <= np.finfo(np.float32).max:
+        values = values.astype(np.float32)
     if layout == "sparse":
         return _placed(block, shape, values[0::3], values[1::3], values[2::3])
     counting = np.arange(1, len(values) + 1)
@@ -111,11 +114,14 @@ def _matrix(block: _Block, kind: str) -> Matrix:
     if layout == "permutation":
         matrix = _placed(block, shape, values, counting, np.ones(len(values)))
         return matrix if block.keywords.get("orient") == "c" else matrix.T
-    return dense_matrix(values.reshape(shape, order="F" if "ndims" in block.keywords else "C"))
+    return values.reshape(shape, order="F" if "ndims" in block.keywords else "C")
 
 
 def _placed(block: _Block, shape: tuple[int, ...], rows: Any, columns: Any, values: Any) -> Matrix:
     for indices, size in zip((rows, columns), shape, strict=True):
         if ((indices < 1) | (indices > size) | (indices % 1 != 0)).any():
             raise InputError(f"line {block.line}: it has an index outside 1 to {size}.")
-    return summed_entries((shape[0], shape[1]), rows.astype(np.int64) - 1, columns.astype(np.int64) - 1, values)
+    places = rows.astype(np.int64) - 1, columns.astype(np.int64) - 1
+    if values.dtype == np.float32:
+        return as_matrix(sparse.coo_array((values, places), shape), block.name)
+    return summed_entries((shape[0], shape[1]), *places, values)

@@ -8,14 +8,16 @@ from typing import Any
 
 from robustmcp.io.contents import Query, StoredMatrix, StoredNetwork
 from robustmcp.io.formats.delimited import read_table
-from robustmcp.io.labels import listed, quoted
+from robustmcp.io.labels import quoted
 from robustmcp.io.limits import check_shape
 from robustmcp.io.signatures import damage_reported, open_archive
+from robustmcp.io.state_space import choose_matrix
 from robustmcp.io.tables.cells import Table, filled_width, split_table
 from robustmcp.io.tables.edge_list import declares_edges
 from robustmcp.io.tables.matrix import read_matrix_table
-from robustmcp.io.variables import Unusable, Variables, choose_matrix
+from robustmcp.io.variables import Unusable, Variables
 from robustmcp.model.errors import InputError
+from robustmcp.model.phrases import listed
 
 _MAX_ROWS = 2**20
 """Excel's own limit. A damaged row number would otherwise be reached through that many empty rows."""
@@ -28,16 +30,14 @@ def read_workbook(data: bytes, query: Query) -> StoredMatrix | StoredNetwork:
     found = read_table(sheets[name], replace(query, var=None))
     if isinstance(found, StoredNetwork) or query.name != "A" or len(sheets) == 1:
         return found
-    variables: Variables = {name: found.matrix}
+    variables: Variables = {name: found}
     for other in sheets.keys() - {name}:
         role = other[:1].upper() if other[:1].upper() in ("B", "C") else "A"
         try:
-            variables[other] = read_matrix_table(sheets[other], Query(role)).matrix
+            variables[other] = read_matrix_table(sheets[other], Query(role))
         except InputError as error:
-            variables[other] = Unusable(f"cannot be read: {str(error).rstrip('.')}")
-    beside = choose_matrix(variables, Query(var=name), found.format)
-    warnings = [*found.warnings, *beside.warnings]
-    return replace(found, E=beside.E, B=beside.B, C=beside.C, discrete=beside.discrete, warnings=warnings)
+            variables[other] = Unusable.because(error)
+    return replace(choose_matrix(variables, Query(var=name), found.format), variable=None)
 
 
 def read_sheets(data: bytes) -> dict[str, Table]:
@@ -100,8 +100,8 @@ def _choose(sheets: dict[str, Table], query: Query) -> str:
     if not names and query.var is None:
         names = [name for name, table in sheets.items() if len(sheets) == 1 or _holds_data(table)]
     if len(names) != 1:
-        choices = listed([quoted(name) for name in names or sheets])
-        raise InputError(f"it has no sheet {quoted(wanted)}. Its sheets are {choices}: choose one with --var.")
+        choices = listed([quoted(name) for name in names or sheets], last=" and ")
+        raise InputError(f"it has no sheet {quoted(wanted)}. Its sheets are {choices}: {query.choice}.")
     return names[0]
 
 

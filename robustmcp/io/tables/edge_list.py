@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmcp.io.attributes import WEIGHT_NAMES, parse_weights
+from robustmcp.io.attributes import WEIGHT_NAMES, is_directed, parse_weights
 from robustmcp.io.contents import Query, StoredNetwork
-from robustmcp.io.labels import listed, quoted
+from robustmcp.io.labels import quoted, skipped_lines
 from robustmcp.io.limits import check_shape
 from robustmcp.io.numerals import is_numeral
 from robustmcp.io.tables.cells import Table, commonest, filled_width, split_line
 from robustmcp.model.errors import InputError
+from robustmcp.model.phrases import listed
 
 _END = r"(?:node|vertex|bus|gene|neuron)?(?:id|name|label)?"
 _SOURCE = re.compile(
@@ -102,6 +103,10 @@ def read_edges(table: Table, query: Query) -> StoredNetwork:
         warnings.append(
             f"{len(skipped)} line(s) that are not edges were skipped, the first at {table.place(skipped[0])}."
         )
+    if header is not None and not _ends(header):
+        warnings += skipped_lines(
+            [(table.place(i), " ".join(header)) for i in above[-1:] if any(map(is_numeral, header))]
+        )
     edges, order = {}, []
     for i, cells in rows.items():
         u, v = _cell(cells, columns.source), _cell(cells, columns.target)
@@ -122,7 +127,8 @@ def read_edges(table: Table, query: Query) -> StoredNetwork:
     names, index = number_nodes(order + lone)
     warnings += _name_warnings(names)
     if header is None and len(edges) > 2 and not is_numeral(order[0]) and not {*order[:2]} & {*order[2:]}:
-        warnings.append(f"{listed(order[:2])} were read as an edge: if they are a header, call them source and target.")
+        ends = listed(order[:2], last=" and ")
+        warnings.append(f"{ends} were read as an edge: if they are a header, call them source and target.")
     if hidden := [
         c for c in table.comments if re.match(r"[#%!]\w", c) and {*split_line(c, table.separator)} & index.keys()
     ]:
@@ -134,7 +140,7 @@ def read_edges(table: Table, query: Query) -> StoredNetwork:
         weights = parse_weights(tokens, lambda k: table.place(lines[k], columns.weight), warnings)
     directed: Any = not _is_undirected(table.comments)
     if columns.kind is not None:
-        directed = [_cell(cells, columns.kind).lower() not in ("undirected", "mutual") for cells in edges.values()]
+        directed = [is_directed(_cell(cells, columns.kind), directed, flag=False) for cells in edges.values()]
     warnings += _weight_warnings(weights) if header is None else []
     tails, heads = [index[u] for u in sources], [index[v] for v in targets]
     return StoredNetwork(f"{table.format}, edge list", names, tails, heads, weights, directed, warnings)
@@ -309,9 +315,9 @@ def _columns(header: list[str] | None, rows: list[list[str]], query: Query, warn
     numeric = [j for key, j in others.items() if not _NOT_WEIGHTS.fullmatch(key) and holds_numbers(j)]
     if weight is None and len(numeric) == 1:
         weight = numeric[0]
-        warnings.append(f"The column {quoted(header[weight])} was read as the weights: --unweighted ignores it.")
+        warnings.append(f"The column {quoted(header[weight])} was read as the weights: `unweighted=True` ignores it.")
     elif weight is None and numeric:
-        warnings.append(f"No weights were read: choose among {listed([header[j] for j in numeric])} with --var.")
+        warnings.append(f"No weights were read: choose among {listed([header[j] for j in numeric])} with `var`.")
     return _Columns(source, target, weight, kind)
 
 
@@ -359,5 +365,5 @@ def _name_warnings(names: list[str]) -> list[str]:
 
 def _weight_warnings(weights: NDArray[Any] | None) -> list[str]:
     if weights is not None and len(weights) and 5e8 < weights.min() <= weights.max() < 3e9:
-        return ["The third column was read as weights but looks like time stamps: --unweighted ignores it."]
+        return ["The third column was read as weights but looks like time stamps: `unweighted=True` ignores it."]
     return []

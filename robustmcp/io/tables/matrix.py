@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from robustmcp.io.contents import Query, StoredMatrix
-from robustmcp.io.labels import are_ordinals
-from robustmcp.io.numerals import is_numeral, parse_numbers
+from robustmcp.io.labels import are_ordinals, quoted, skipped_lines
+from robustmcp.io.numerals import is_numeral, lost_digits, parse_numbers
 from robustmcp.io.tables.cells import Table, commonest, filled_width
 from robustmcp.model.errors import InputError
 from robustmcp.model.matrix import Matrix, summed_entries
@@ -58,6 +58,7 @@ def read_matrix_table(table: Table, query: Query, *, guess: bool = True) -> Stor
         warnings += [f"Column {j + 1} holds text and was left out." for j in notes[:5]]
     numeric_header = header is not None
     header = header or _find_header(table, rows, above, body, columns, label_column)
+    summed_row = body[-1:]
     if label_column is not None and len(body) > 1 and rows[body[-1]][label_column].lower() in _SUMS:
         sums = "The last row was read as part of the matrix: delete it if it is a sum."
         if not query.fits(len(body), len(columns)):
@@ -89,7 +90,20 @@ def read_matrix_table(table: Table, query: Query, *, guess: bool = True) -> Stor
         warnings.append(f"{blanks} empty cell(s) were read as 0, the first at {place(tokens.index(''))}.")
         tokens = [token or "0" for token in tokens]
     values = parse_numbers(tokens, place, warnings).reshape(len(body), len(columns))
-    warnings += counting_warnings(values)
+    warnings += counting_warnings(values) + ([] if blanks else lost_digits(tokens, place, "the matrix"))
+    # A title such as "scale 1000" has as many cells as a small matrix has columns.
+    if row_names is None and len({is_numeral(name) for name in column_names or () if name}) > 1:
+        warnings.append(
+            f"{quoted(' '.join(column_names or ()))} was read as the columns' labels: delete it if it is not."
+        )
+    used = {
+        *body,
+        *summed_row,
+        *(i for i, cells in enumerate(rows) if cells is header and (column_names or "[,1]" in cells)),
+    }
+    warnings += skipped_lines(
+        [(table.place(i), " ".join(filter(None, cells))) for i, cells in enumerate(rows) if i not in used]
+    )
     if row_names and row_names[0] == "[1,]":
         row_names = None
     return StoredMatrix(dense_matrix(values), table.format, None, row_names, column_names, warnings=warnings)
@@ -144,7 +158,7 @@ def _find_body(rows: list[list[str]], left: int) -> tuple[list[int], list[int]]:
     live = [i for i, cells in enumerate(rows) if any(cells)]
     data = [i for i in live if _is_data(rows[i])]
     if not data:
-        raise InputError("it holds no numbers: give a matrix with a row on each line, or pass --format edges.")
+        raise InputError('it holds no numbers: give a matrix with a row on each line, or pass `format="edges"`.')
     width = commonest(len(rows[i]) for i in data)
     filled = commonest(filled_width(rows[i]) for i in data)
     labelled = _is_text_column([next(filter(None, rows[i])) for i in data[-_GLANCE:]])

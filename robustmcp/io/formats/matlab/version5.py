@@ -16,20 +16,25 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from robustmcp.io.labels import quoted
 from robustmcp.io.limits import check_bytes, check_nesting, check_shape
-from robustmcp.io.variables import MATLAB_OBJECT, Unusable, Variables
+from robustmcp.io.variables import Unusable, Variables
 
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED, _UTF8, _UTF16, _UTF32 = 14, 15, 16, 17, 18
 _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _SINGLE, _LAST_NUMERIC, _OPAQUE = 1, 2, 3, 4, 5, 7, 15, 17
 _COMPLEX, _LOGICAL = 0x800, 0x200
 
+SAVE_MATRICES = "save its matrices, as with [A,B,C,D,E] = dssdata(sys); save plant A B C E"
+UNOPENED_MODEL = Unusable(f"is a state-space object that could not be opened: {SAVE_MATRICES}", may_be_plant=True)
+UNOPENED_TEXT = Unusable("is a string array, not a matrix of numbers")
+
 _Element = tuple[int, memoryview]
 
 
-def mat5_variables(data: bytes) -> Variables:
+def mat5_variables(data: bytes, encoding: str | None = None) -> Variables:
     """The variables of a file. Damage raises ValueError, or an error of `struct` or `zlib`."""
-    reader = _Reader("<" if data[126:128] == b"IM" else ">")
+    reader = _Reader("<" if data[126:128] == b"IM" else ">", encoding)
     total = 0
     for kind, content in reader.elements(memoryview(data)[128:]):
         if kind == _COMPRESSED:
@@ -40,6 +45,17 @@ def mat5_variables(data: bytes) -> Variables:
             raise ValueError(f"a variable has the unknown type {kind}")
         reader.read(content, None, 0)
     return reader.variables
+
+
+def matlab_object(kind: str) -> Unusable:
+    """What stands for an object of a class until it is opened, and if it cannot be."""
+    if kind == "string":
+        return UNOPENED_TEXT
+    if kind in ("ss", "sparss", "idss"):
+        return UNOPENED_MODEL
+    if kind in ("datetime", "duration", "function_handle_workspace"):
+        return Unusable("is not a matrix of numbers")
+    return Unusable(f"is a MATLAB object of the class {quoted(kind)}: {SAVE_MATRICES}", may_be_plant=True)
 
 
 def text_rows(codes: NDArray[Any]) -> tuple[str, ...]:
@@ -79,8 +95,8 @@ def _inflate(content: memoryview, order: str, total: int) -> bytes:
 
 
 class _Reader:
-    def __init__(self, order: str) -> None:
-        self.order = order
+    def __init__(self, order: str, encoding: str | None) -> None:
+        self.order, self.encoding = order, encoding
         self.variables: Variables = {}
 
     def elements(self, data: memoryview) -> Iterator[_Element]:
@@ -131,8 +147,7 @@ class _Reader:
             self.variables[name] = self._array(parts, flags, shape)
         elif kind == _OPAQUE:
             next(parts)
-            harmless = bytes(next(parts)[1]) in (b"string", b"datetime", b"duration", b"function_handle_workspace")
-            self.variables[name] = Unusable("is not a matrix of numbers") if harmless else MATLAB_OBJECT
+            self.variables[name] = matlab_object(bytes(next(parts)[1]).decode("latin-1"))
 
     def _read_fields(self, parts: Iterator[_Element], name: str, count: int, depth: int) -> None:
         width = int(self.numbers(next(parts))[0])
@@ -149,7 +164,10 @@ class _Reader:
         else:
             codes = self.numbers(element)
         rows = shape[0] if shape[0] and codes.size % shape[0] == 0 else 1
-        return text_rows(codes.reshape((rows, -1), order="F") if codes.size else codes)
+        texts = text_rows(codes.reshape((rows, -1), order="F") if codes.size else codes)
+        if self.encoding and not encoding and codes.max(initial=0) < 256:  # before version 7, bytes of a code page
+            return tuple(text.encode("latin-1", "replace").decode(self.encoding, "replace") for text in texts)
+        return texts
 
     def _array(self, parts: Iterator[_Element], flags: int, shape: tuple[int, ...]) -> Any:
         kind = flags & 0xFF

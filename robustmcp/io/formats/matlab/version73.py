@@ -6,44 +6,14 @@ The HDF5 library can crash or loop on a damaged file, so it runs in a child proc
 from __future__ import annotations
 
 import io
-import os
-import pickle
-import subprocess
-import sys
 from typing import Any
 
 import numpy as np
 
-from robustmcp.io.formats.matlab.version5 import gather_strings, sparse_columns, text_rows
+from robustmcp.io.formats.matlab.isolation import serve
+from robustmcp.io.formats.matlab.version5 import gather_strings, matlab_object, sparse_columns, text_rows
 from robustmcp.io.limits import check_bytes, check_nesting
-from robustmcp.io.variables import MATLAB_OBJECT, Variables
-from robustmcp.model.errors import InputError
-
-_SECONDS = 30
-_BYTES_PER_SECOND = 200_000
-
-
-def mat73_variables(data: bytes) -> Variables:
-    """The variables of a file. Damage raises ValueError."""
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-    try:
-        child = subprocess.run(
-            [sys.executable, "-P", "-m", __name__],
-            input=data,
-            capture_output=True,
-            env=environment,
-            timeout=_SECONDS + len(data) / _BYTES_PER_SECOND,
-        )
-    except subprocess.TimeoutExpired:
-        raise ValueError("the HDF5 library did not finish") from None
-    if child.returncode != 0:
-        raise ValueError(
-            child.stderr.decode(errors="replace").strip().rpartition("\n")[2] or "the HDF5 library crashed"
-        )
-    result = pickle.loads(child.stdout)  # written by _main below, not taken from the file
-    if isinstance(result, InputError):
-        raise result
-    return result
+from robustmcp.io.variables import Variables
 
 
 class _Reader:
@@ -73,8 +43,7 @@ class _Reader:
         kind = item.attrs.get("MATLAB_class", b"")
         kind = kind.decode() if isinstance(kind, bytes) else kind
         if "MATLAB_object_decode" in item.attrs and not isinstance(item, self.h5py.Group):
-            if kind not in ("string", "datetime", "duration"):
-                self.variables[name] = MATLAB_OBJECT
+            self.variables[name] = matlab_object(kind)
         elif "MATLAB_sparse" in item.attrs:
             parts = {part: self.array(dataset) for part, dataset in self.members(item).items()}
             shape, none = (int(item.attrs["MATLAB_sparse"]), len(parts["jc"]) - 1), np.zeros(0, np.int64)
@@ -97,17 +66,12 @@ class _Reader:
             self.variables[name] = self.array(item)
 
 
-def _main() -> None:
-    result: Variables | InputError
-    try:
-        reader = _Reader(sys.stdin.buffer.read())
-        for name, item in reader.members(reader.file).items():
-            reader.read(item, name, 0)
-        result = reader.variables
-    except InputError as error:
-        result = error
-    pickle.dump(result, sys.stdout.buffer)
+def _variables(data: bytes) -> Variables:
+    reader = _Reader(data)
+    for name, item in reader.members(reader.file).items():
+        reader.read(item, name, 0)
+    return reader.variables
 
 
 if __name__ == "__main__":
-    _main()
+    serve(_variables)
