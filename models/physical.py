@@ -1,8 +1,9 @@
-"""Physical systems from their equations. ``python models/physical.py`` writes them as labelled CSV files."""
+"""Physical systems from their equations. ``python models/physical.py`` writes them as labelled CSV and JSON files."""
 
 from __future__ import annotations
 
 import csv
+import json
 from pathlib import Path
 
 import numpy as np
@@ -54,6 +55,27 @@ def inverted_pendulums(count: int = 4, gravity: float = 9.81, spring: float = 3.
     return second_order(np.ones(count), friction * np.eye(count), stiffness), labels
 
 
+def octocopter(mass: float, pitch: float, offset: float) -> dict[str, object]:
+    """Eight rotors on a ring, linearized in steady flight at a pitch angle. The inputs are their thrusts.
+
+    The rotors turn in pairs: two one way, two the other. A payload moves the centre of mass forward by `offset`.
+    """
+    gravity, arm, drag, yaw_arm = 9.81, 0.5, 0.25, 0.05
+    inertia = mass * np.array([0.04, 0.04, 0.07])
+    states = ["u", "v", "w", "roll", "pitch", "yaw", "p", "q", "r"]
+    A = np.zeros((9, 9))
+    A[:3, :3] = -drag * np.eye(3)
+    A[[0, 1, 2], [4, 3, 4]] = gravity * np.array([-np.cos(pitch), np.cos(pitch), -np.sin(pitch)])
+    A[3:6, 6:] = [[1, 0, np.tan(pitch)], [0, 1, 0], [0, 0, 1 / np.cos(pitch)]]
+    angles, turns = np.pi / 8 + np.pi / 4 * np.arange(8), np.array([1, 1, -1, -1] * 2)
+    B = np.zeros((9, 8))
+    B[2] = -1 / mass
+    B[6:] = np.array([-arm * np.sin(angles), arm * np.cos(angles) - offset, yaw_arm * turns]) / inertia[:, None]
+    rotors = [f"rotor{k + 1}" for k in range(8)]
+    return {"StateName": states, "InputName": rotors, "A": (A + 0.0).tolist(), "B": B.tolist()}
+
+
+ENVELOPE = {"hover": (4.0, 0.0, 0.0), "cruise": (4.0, -0.25, 0.0), "loaded": (6.0, -0.1, 0.12)}
 MODELS = {"mass_spring": mass_spring_chain, "swing_grid": swing_grid, "pendulums": inverted_pendulums}
 
 if __name__ == "__main__":
@@ -62,3 +84,7 @@ if __name__ == "__main__":
         with (Path(__file__).parent / f"{name}.csv").open("w", newline="") as stream:
             rows = [[label, *(f"{entry + 0.0:.12g}" for entry in row)] for label, row in zip(labels, A, strict=True)]
             csv.writer(stream, lineterminator="\n").writerows([["state", *labels], *rows])
+    for name, condition in ENVELOPE.items():
+        lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in octocopter(*condition).items()]
+        text = ",\n".join(lines).replace("], [", "],\n       [")
+        (Path(__file__).parent / f"octocopter_{name}.json").write_text(f"{{\n{text}\n}}\n")

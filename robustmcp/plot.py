@@ -19,7 +19,7 @@ from robustmcp.model.region import Region, format_eigenvalue
 from robustmcp.model.results import Design, Frontier
 from robustmcp.model.status import Status
 from robustmcp.model.system import System
-from robustmcp.runtime.deadline import Deadline
+from robustmcp.runtime.deadline import Deadline, OutOfTime
 from robustmcp.spectrum.plant import prepare
 from robustmcp.spectrum.spaces import Spectrum, Unresolved
 
@@ -33,7 +33,9 @@ FilePath = str | os.PathLike[str]
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 _LARGEST_GRAPH = 150
+"""More nodes than this cannot be told apart in one picture."""
 _LARGEST_MAP = 2500
+"""Above this the eigenvectors take longer than a picture is worth."""
 _TICKS = 30
 _CHOSEN, _PLAIN = "#d1342f", "#3b6ea5"
 
@@ -48,9 +50,23 @@ def plot_design(A: Any, design: Design, path: FilePath | None = None) -> Figure:
     """Draw a design on the system that it was made for, and save it as .png, .svg or .pdf if `path` is given.
 
     A small network is drawn as a graph. Otherwise the picture is each state's authority over each mode or, where that
-    cannot be had quickly, the non-zero entries of A. The chosen states are red.
+    cannot be had quickly, the non-zero entries of A. The chosen states are red. Of several plants, the one that
+    binds is drawn.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure.
+
+    Examples
+    --------
+    >>> from robustmcp import place_actuators
+    >>> A = [[1, 0], [1, 2]]
+    >>> plot_design(A, place_actuators(A)).axes[0].get_title()
+    '1 actuator for 0 failures (optimal, margin 0.707)'
     """
-    system = as_systems(A)[design.binding_plant or 0]
+    systems = as_systems(A)
+    system = systems[design.binding_plant or 0] if len(systems) == len(design.plants) else systems[0]
     if design.matrix is None:
         raise InputError(f"This design is {design.status}, and has nothing to draw.")
     B = design.matrix.T.tocsr() if design.sensors else design.matrix
@@ -60,7 +76,7 @@ def plot_design(A: Any, design: Design, path: FilePath | None = None) -> Figure:
     figure, axes = _canvas(path, 8, 6.5)
     if system.network and system.n <= _LARGEST_GRAPH:
         _draw_graph(axes, system, copies)
-    elif isinstance(spectrum := _spectrum(system, design.sensors), Spectrum):
+    elif isinstance(spectrum := _spectrum(system, design), Spectrum) and spectrum.spaces:
         _draw_modes(axes, system, spectrum, copies, design.weakest_eigenvalue)
     else:
         _draw_entries(axes, system, copies)
@@ -72,27 +88,47 @@ def plot_design(A: Any, design: Design, path: FilePath | None = None) -> Figure:
 
 
 def plot_frontier(frontier: Frontier, path: FilePath | None = None) -> Figure:
-    """Draw the guaranteed authority against the number of actuators, and save it if `path` is given."""
+    """Draw the guaranteed authority, or the effort, against the number of actuators, and save it if `path` is given.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure. An effort has greedy's curve and the lower bound beside it.
+
+    Examples
+    --------
+    >>> from robustmcp import frontier
+    >>> plot_frontier(frontier([[1, 0], [1, 2]])).axes[0].get_xlabel()
+    'actuators'
+    """
     if not frontier.points:
         raise InputError("This frontier has no points to draw.")
     figure, axes = _canvas(path, 7, 4.5)
-    counts, levels = np.array([(point.actuators, point.authority) for point in frontier]).T
+    figures = [
+        (p.actuators, p.effort if frontier.measure else p.authority, p.greedy_effort, p.lower_bound) for p in frontier
+    ]
+    counts, levels, greedy, bounds = np.array(figures, float).T
     proven = np.array([point.status is Status.OPTIMAL for point in frontier])
-    axes.step(counts, levels, where="post", color=_PLAIN, linewidth=1)
+    axes.plot(counts, levels, color=_PLAIN, linewidth=1, drawstyle="default" if frontier.measure else "steps-post")
     for chosen, fill, name in ((proven, _PLAIN, "proven best"), (~proven, "white", "best found")):
         if chosen.any():
             axes.plot(counts[chosen], levels[chosen], "o", color=_PLAIN, markerfacecolor=fill, markersize=5, label=name)
-    if frontier.ceiling is not None:
+    if frontier.measure:
+        axes.plot(counts, greedy, "x--", color=_CHOSEN, linewidth=1, label="forward greedy")
+        axes.plot(counts, np.where(bounds > 0, bounds, np.nan), "_:", color="grey", label="lower bound")
+    elif frontier.ceiling is not None:
         axes.axhline(frontier.ceiling, color="grey", linestyle=":", label="ceiling")
-    axes.set(xlabel="sensors" if frontier.sensors else "actuators", ylabel="authority guaranteed to the weakest mode")
-    axes.set_title(f"Authority after any {counted(frontier.failures, 'failure')}" if frontier.failures else "Authority")
-    if levels.min() > 0 and levels.max() > 100 * levels.min():
+    subject = "Effort" if frontier.measure else "Authority"
+    axes.set_xlabel("sensors" if frontier.sensors else "actuators")
+    axes.set_ylabel(frontier.measure or "authority guaranteed to the weakest mode")
+    axes.set_title(f"{subject} after any {counted(frontier.failures, 'failure')}" if frontier.failures else subject)
+    if frontier.measure or (levels.min() > 0 and levels.max() > 100 * levels.min()):
         axes.set_yscale("log")
     else:
         axes.set_ylim(bottom=0)
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     axes.grid(alpha=0.3)
-    axes.legend(loc="lower right")
+    axes.legend(loc="upper right" if frontier.measure else "lower right")
     return _saved(figure, path)
 
 
@@ -122,11 +158,17 @@ def _name(label: str, copies: int) -> str:
     return (text if len(text) <= 20 else f"{text[:19]}…") + (f" ×{copies}" if copies > 1 else "")
 
 
-def _spectrum(system: System, sensors: bool) -> Spectrum | Unresolved:
+def _spectrum(system: System, design: Design) -> Spectrum | Unresolved:
     if system.n > _LARGEST_MAP:
         return Unresolved()
     deadline = Deadline(20)
-    return prepare(system, sensors, Region(), "exact", deadline).measured(deadline)
+    region = Region(False, design.discrete, design.band, design.max_damping, design.sample_time or 1.0)
+    try:
+        return prepare(
+            system, design.sensors, region, "float" if design.arithmetic == "float" else "exact", deadline
+        ).measured(deadline)
+    except (InputError, OutOfTime):
+        return Unresolved()
 
 
 def _draw_modes(axes: Axes, system: System, spectrum: Spectrum, copies: NDArray[Any], weakest: complex | None) -> None:

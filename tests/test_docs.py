@@ -7,6 +7,7 @@ import shutil
 
 import pytest
 
+from robustmcp import plot
 from robustmcp.api import checking, placing, tracing
 from robustmcp.cli import main
 from tests.conftest import ROOT
@@ -59,7 +60,7 @@ def test_links(page):
         assert not anchor or anchor in headings, f"{path}#{anchor}"
 
 
-@pytest.mark.parametrize("module", [checking, placing, tracing])
+@pytest.mark.parametrize("module", [checking, placing, tracing, plot])
 def test_docstrings(module):
     result = doctest.testmod(module)
     assert result.attempted > 0 == result.failed
