@@ -36,12 +36,25 @@ class Domain:
         assert found is not None
         return found / self.rate
 
+    def moved(self, point: complex, step: complex) -> complex:
+        """Where a step from a point of the domain ends in it. The step is taken in the terms that `nearest` uses."""
+        if self.region.discrete and self.region.chosen and point:
+            return self.nearest(point * cmath.exp(step / point / max(1.0, abs(step / point))))
+        return self.nearest(point + step)
+
     def touches(self, centres: NDArray[np.complex128], radii: NDArray[np.float64]) -> Mask:
         """Which discs may meet it."""
         if self.region.everything:
             return np.ones(len(centres), bool)
-        discs = zip((centres * self.rate).tolist(), (radii * self.rate).tolist(), strict=True)
-        return np.array([self.region.touches(*disc) for disc in discs], bool)
+        region, centres, radii = self.region, centres * self.rate, radii * self.rate
+        touching = np.array(
+            [region.touches(*disc) for disc in zip(centres.tolist(), radii.tolist(), strict=True)], bool
+        )
+        if region.discrete and region.max_damping is not None and region.max_damping < 1:
+            # The region gives every disc about the origin the benefit of the doubt, so that none would ever be cleared.
+            damping = max(0.0, region.max_damping)
+            touching &= np.abs(centres) + radii >= math.exp(-math.pi * damping / math.sqrt(1 - damping**2))
+        return touching
 
 
 def _nearest(region: Region, point: complex) -> complex | None:

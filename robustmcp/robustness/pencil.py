@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -21,7 +22,7 @@ _DIRECT = 12
 """Up to this many rows, one SVD is quicker than the several calls of an inverse iteration."""
 _STEPS = 40
 """Of one descent, which mostly takes under five."""
-_SETTLED = 1e-5
+_SETTLED = 1e-4
 """A descent ends when its next step promises less than this share of the value."""
 
 
@@ -47,6 +48,20 @@ class Point:
     def promise(self) -> float:
         """The least value of the model."""
         return math.sqrt(max(0.0, self.value**2 - abs(self.slope) ** 2 / self.curvature))
+
+    @property
+    def reach(self) -> float:
+        """The distance over which the model's value changes by about as much as it is."""
+        return self.value / math.sqrt(self.curvature)
+
+    def change(self, step: complex, curvature: float) -> float:
+        """Of the squared value after a step, by the model with this curvature."""
+        return 2 * (self.slope.conjugate() * step).real + curvature * abs(step) ** 2
+
+    def covers(self, other: Point) -> bool:
+        """Whether the other point is no lower, and so near that a descent from it would lead here."""
+        near = abs(other.eigenvalue - self.eigenvalue) <= 0.03 * min(self.reach, other.reach)
+        return near and self.value <= other.value < 1.01 * self.value
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,20 +91,22 @@ class Pencil:
         curvature = max(across**2, 1e-100)
         return Point(eigenvalue, length(residual), vector, slope, curvature)
 
-    def descend(self, point: Point, domain: Domain, cutoff: float = math.inf) -> Point:
+    def descend(self, point: Point, domain: Domain, cutoff: float, ends: Sequence[Point] = ()) -> Point:
         """A local minimum within the domain, or the point at which one below `cutoff` had become unlikely.
 
-        Each step minimizes a round quadratic model, so that projecting it onto the domain is exact. The curvature is
+        It also stops on coming near one of the `ends` of earlier descents. Each step minimizes a round quadratic model, so that projecting it onto the domain is exact. The curvature is
         Gauss and Newton's at first, and then the secant's.
         """
         curvature = point.curvature
         for _ in range(_STEPS):
-            target = domain.nearest(point.eigenvalue - point.slope / curvature)
+            target = domain.moved(point.eigenvalue, -point.slope / curvature)
             step = target - point.eigenvalue
-            gain = abs(2 * (point.slope.conjugate() * step).real + curvature * abs(step) ** 2)
+            gain = abs(point.change(step, curvature))
             if gain <= _SETTLED * point.value**2 or abs(step) <= 2 * EPSILON * abs(target):
                 break
             if point.value**2 - 10 * gain > cutoff**2 or point.value <= EPSILON**2 * self.sizes[0]:
+                break
+            if any(end.covers(point) for end in ends):
                 break
             trial = self.at(target)
             if trial.value < point.value:

@@ -11,7 +11,7 @@ import numpy as np
 from robustmcp.robustness.inputs import Loss
 from robustmcp.robustness.losses import LossRanking
 from robustmcp.robustness.parts import Part, Witness
-from robustmcp.robustness.pencil import EPSILON
+from robustmcp.robustness.pencil import EPSILON, Point
 from robustmcp.runtime.deadline import Deadline
 
 _WORK = 64**3 * 32
@@ -19,6 +19,12 @@ _WORK = 64**3 * 32
 _FEWEST_STARTS = 4
 _RIVAL = 2.0
 """A start whose model promises no more than this times the best value so far is followed down."""
+_BROAD = 3.0
+"""A model is broad if two modes lie within this times its reach, as they do for a matrix that is far from normal."""
+_SLACK = 4.0
+"""How far below a broad model's promise a descent may end. More finds rare minima, and follows more starts in vain."""
+_LEADERS = 3
+"""The best witnesses, and losses, about which the search is widened."""
 _FAR = 1e7
 """Stands for an infinite λ, in units of ‖A‖/‖E‖: far enough for 7 digits, and near enough to keep as many."""
 
@@ -52,47 +58,64 @@ class Search:
         if len(values) > self.starts:
             values = values[np.argsort(self._suspicion(), kind="stable")]
         self.start_at(_distinct(values.tolist())[: self.starts], most=2 if len(values) <= self.starts else 1)
-        if E is not None and 2 * len(values) - np.count_nonzero(values.imag == 0) < self.part.n:
+        if E is not None and len(self._spectrum) < self.part.n:
             self.start_at([_FAR, -_FAR, _FAR * 1j, 1.0, -1.0, 1j, 0.0][: self.starts])
 
     def descend(self, level: float, share: float = 1.0) -> None:
         """Follow down the starts that may end below `level`, or below `share` times the best value so far."""
         unit, domain = self.part.dynamics.unit, self.part.dynamics.domain
-        order = sorted(range(len(self.found)), key=lambda k: self._promise(self.found[k]))
-        for k in [k for k in order if self.found[k] not in self._settled][: max(2, self.starts // 2)]:
+        waiting = [(*self._outlook(w.point), k) for k, w in enumerate(self.found) if w not in self._settled]
+        for hope, slack, k in sorted(waiting)[: max(2, self.starts // 2)]:
             witness, cutoff = self.found[k], max(level, share * self.least) / unit
-            if self._promise(witness) > _RIVAL * cutoff:
+            if hope > _RIVAL * cutoff:
                 break
             self.deadline.check()
-            point = witness.pencil.descend(witness.point, domain, cutoff)
+            ends = [other.point for other in self._settled if other.loss == witness.loss]
+            point = witness.pencil.descend(witness.point, domain, slack * cutoff, ends)
             self.found[k] = Witness(self.part, witness.loss, witness.pencil, point)
             self._settled.add(self.found[k])
 
     def widen(self) -> None:
         """Start again near the best witnesses: off the real axis, after other losses, and at their pencils' modes."""
-        if self.starts <= 2 * _FEWEST_STARTS:
+        if self.starts <= 2 * _FEWEST_STARTS or self.least <= EPSILON * self.part.dynamics.unit:
             return
-        best = sorted(self.found, key=lambda witness: witness.residual)[:3]
-        best = [witness for witness in best if witness.residual <= _RIVAL * best[0].residual]
+        best: list[Witness] = []
+        for witness in sorted(self.found, key=lambda witness: witness.residual):
+            if len(best) < _LEADERS and witness.residual <= _RIVAL * (best or [witness])[0].residual:
+                best += [] if any(w.loss == witness.loss and w.point.covers(witness.point) for w in best) else [witness]
         for witness in best:
             point = witness.point
-            if point.value <= EPSILON:
-                return
             if not point.eigenvalue.imag:  # the slope across the axis is zero there, even on a saddle
-                reach = point.value / math.sqrt(point.curvature)
-                self.start_at([point.eigenvalue + 0.3j * min(reach, 1 + abs(point.eigenvalue))], [witness.loss])
+                self.start_at([point.eigenvalue + 0.3j * min(point.reach, 1 + abs(point.eigenvalue))], [witness.loss])
             self.start_at([point.eigenvalue], most=3)
-        for loss, pencil in {witness.loss: witness.pencil for witness in best}.items():
-            self.start_at(_distinct(pencil.near_modes())[: min(8, self.starts // 4)], [loss])
+        broad = [w for w in self.found if self._outlook(w.point)[1] > 1 and w.residual <= _SLACK * best[0].residual]
+        pencils = {w.loss: w.pencil for w in best + sorted(broad, key=lambda witness: witness.residual)}
+        for loss, pencil in list(pencils.items())[:_LEADERS]:
+            modes = _distinct(pencil.near_modes())[: min(8 if broad else 3, self.starts // 4)]
+            self.start_at(modes, [loss])
+        if broad:
+            self.start_at(self._between_modes()[: self.starts // 4])
 
-    def _promise(self, witness: Witness) -> float:
-        """The model's least value within the domain."""
-        point, domain = witness.point, self.part.dynamics.domain
-        if domain.region.everything:
-            return point.promise
-        lowest = point.eigenvalue - point.slope / point.curvature
-        away = abs(domain.nearest(lowest) - complex(lowest.real, abs(lowest.imag)))
-        return min(point.value, math.hypot(point.promise, math.sqrt(point.curvature) * away))
+    def _outlook(self, point: Point) -> tuple[float, float]:
+        """How low a descent from the point may end, and the slack in that for a model that several modes bend."""
+        dynamics, hope = self.part.dynamics, point.promise
+        if not dynamics.domain.region.everything:
+            step = dynamics.domain.moved(point.eigenvalue, -point.slope / point.curvature) - point.eigenvalue
+            hope = math.sqrt(max(0.0, point.value**2 - abs(point.change(step, point.curvature))))
+        broad = np.count_nonzero(np.abs(self._spectrum - point.eigenvalue) < _BROAD * point.reach) > 1
+        return (hope / _SLACK, _SLACK) if broad else (hope, 1.0)
+
+    def _between_modes(self) -> list[complex]:
+        """The real points between the real parts of the modes, near which a small change of A makes two modes meet."""
+        places = np.unique(self._spectrum.real)
+        middles = (places[1:] + places[:-1]) / 2
+        distances = np.abs(middles[:, None] - self._spectrum).min(axis=1, initial=np.inf)
+        return middles[np.argsort(distances, kind="stable")].astype(complex).tolist()
+
+    @cached_property
+    def _spectrum(self) -> np.ndarray:
+        values = self.part.dynamics.modes[0]
+        return np.concatenate([values, values[values.imag > 0].conj()])
 
     @cached_property
     def _ranking(self) -> LossRanking:
