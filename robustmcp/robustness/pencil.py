@@ -91,11 +91,14 @@ class Pencil:
         curvature = max(across**2, 1e-100)
         return Point(eigenvalue, length(residual), vector, slope, curvature)
 
-    def descend(self, point: Point, domain: Domain, cutoff: float, ends: Sequence[Point] = ()) -> Point:
+    def descend(
+        self, point: Point, domain: Domain, cutoff: float, enough: float = 0.0, ends: Sequence[Point] = ()
+    ) -> Point:
         """A local minimum within the domain, or the point at which one below `cutoff` had become unlikely.
 
-        It also stops on coming near one of the `ends` of earlier descents. Each step minimizes a round quadratic model, so that projecting it onto the domain is exact. The curvature is
-        Gauss and Newton's at first, and then the secant's.
+        It also stops at a value of `enough`, or near one of the `ends` of earlier descents. Each step minimizes a round
+        quadratic model, so that projecting it onto the domain is exact. The curvature is Gauss and Newton's at first,
+        and then the secant's.
         """
         curvature = point.curvature
         for _ in range(_STEPS):
@@ -106,7 +109,7 @@ class Pencil:
                 break
             if point.value**2 - 10 * gain > cutoff**2 or point.value <= EPSILON**2 * self.sizes[0]:
                 break
-            if any(end.covers(point) for end in ends):
+            if point.value <= enough or any(end.covers(point) for end in ends):
                 break
             trial = self.at(target)
             if trial.value < point.value:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -47,33 +47,42 @@ class Search:
     def start_at(self, eigenvalues: Iterable[complex], losses: Sequence[Loss] | None = None, most: int = 2) -> None:
         """Evaluate at each point, after `losses` or else the `most` worst ones there."""
         for eigenvalue in map(self.part.dynamics.domain.nearest, eigenvalues):
-            for loss in losses or self._losses or self._ranking.worst(eigenvalue, most):
+            for loss in (
+                losses or self._losses or self._ranking.worst(eigenvalue, most if self.starts > self.part.n / 2 else 1)
+            ):
                 self.deadline.check()
                 if (loss, eigenvalue) not in self._tried and (pencil := self.part.pencil(loss)):
                     self._tried.add((loss, eigenvalue))
                     self.found.append(Witness(self.part, loss, pencil, pencil.at(eigenvalue)))
 
+    def within(self, level: float, hints: Sequence[complex] = ()) -> Iterator[Witness]:
+        """The witnesses within `level`, each as soon as it is found. The `hints` are tried before the modes."""
+        cutoff = level / self.part.dynamics.unit
+        for start in _distinct([*hints, *self._modes()]):
+            known = len(self.found)
+            self.start_at([start])
+            for k in range(known, len(self.found)):
+                if self.found[k].point.promise <= cutoff < self.found[k].point.value:
+                    self._follow(k, cutoff, cutoff)
+                if self.found[k].residual <= level:
+                    yield self.found[k]
+        if self.least > level:
+            self.descend(level, 0.0)
+            self.widen()
+            self.descend(level, 0.0)
+            yield from [witness for witness in self.found if witness.residual <= level]
+
     def start_at_modes(self) -> None:
-        values, E = self.part.dynamics.modes[0], self.part.dynamics.E
-        if len(values) > self.starts:
-            values = values[np.argsort(self._suspicion(), kind="stable")]
-        self.start_at(_distinct(values.tolist())[: self.starts], most=2 if len(values) <= self.starts else 1)
-        if E is not None and len(self._spectrum) < self.part.n:
-            self.start_at([_FAR, -_FAR, _FAR * 1j, 1.0, -1.0, 1j, 0.0][: self.starts])
+        self.start_at(self._modes())
 
     def descend(self, level: float, share: float = 1.0) -> None:
         """Follow down the starts that may end below `level`, or below `share` times the best value so far."""
-        unit, domain = self.part.dynamics.unit, self.part.dynamics.domain
         waiting = [(*self._outlook(w.point), k) for k, w in enumerate(self.found) if w not in self._settled]
         for hope, slack, k in sorted(waiting)[: max(2, self.starts // 2)]:
-            witness, cutoff = self.found[k], max(level, share * self.least) / unit
+            cutoff = max(level, share * self.least) / self.part.dynamics.unit
             if hope > _RIVAL * cutoff:
                 break
-            self.deadline.check()
-            ends = [other.point for other in self._settled if other.loss == witness.loss]
-            point = witness.pencil.descend(witness.point, domain, slack * cutoff, ends)
-            self.found[k] = Witness(self.part, witness.loss, witness.pencil, point)
-            self._settled.add(self.found[k])
+            self._follow(k, slack * cutoff)
 
     def widen(self) -> None:
         """Start again near the best witnesses: off the real axis, after other losses, and at their pencils' modes."""
@@ -95,6 +104,24 @@ class Search:
             self.start_at(modes, [loss])
         if broad:
             self.start_at(self._between_modes()[: self.starts // 4])
+
+    def _follow(self, k: int, cutoff: float, enough: float = 0.0) -> None:
+        self.deadline.check()
+        witness = self.found[k]
+        ends = [other.point for other in self._settled if other.loss == witness.loss]
+        point = witness.pencil.descend(witness.point, self.part.dynamics.domain, cutoff, enough, ends)
+        self.found[k] = Witness(self.part, witness.loss, witness.pencil, point)
+        self._settled.add(self.found[k])
+
+    def _modes(self) -> list[complex]:
+        """As many eigenvalues as the work allows, the most suspicious first; and points far out if E is singular."""
+        values, E = self.part.dynamics.modes[0], self.part.dynamics.E
+        if len(values) > _FEWEST_STARTS:
+            values = values[np.argsort(self._suspicion(), kind="stable")]
+        starts = _distinct(values.tolist())[: self.starts]
+        if E is not None and len(self._spectrum) < self.part.n:
+            starts += [_FAR, -_FAR, _FAR * 1j, 1.0, -1.0, 1j, 0.0][: self.starts]
+        return starts
 
     def _outlook(self, point: Point) -> tuple[float, float]:
         """How low a descent from the point may end, and the slack in that for a model that several modes bend."""

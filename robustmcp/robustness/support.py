@@ -51,7 +51,7 @@ def _within(dynamics: Dynamics, columns: Floats, start: complex, level: float) -
     pencil = Pencil.of(dynamics.A, dynamics.E, N)
     point = pencil.at(start)
     if point.value > level:
-        point = pencil.descend(point, dynamics.domain, level)
+        point = pencil.descend(point, dynamics.domain, level, level)
     return (pencil, point) if point.value <= level else None
 
 

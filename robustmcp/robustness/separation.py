@@ -1,0 +1,99 @@
+"""The witnesses against a placement in one part of a plant, as sets of sites."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from robustmcp.model.incidence import Indices
+from robustmcp.model.sites import Counts
+from robustmcp.robustness.certificate import Undecided
+from robustmcp.robustness.inputs import Floats, Inputs
+from robustmcp.robustness.parts import Dynamics, Part, Witness
+from robustmcp.robustness.radius import level_of, witnesses_within
+from robustmcp.robustness.search import Search
+from robustmcp.robustness.support import shrunk_support
+from robustmcp.runtime.deadline import Deadline
+
+_HINTS = 6
+"""The latest eigenvalues that gave a witness, which are tried first on the next placement."""
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """After a change in A of norm `residual`, only these sites reach the mode at `eigenvalue`."""
+
+    sites: Indices
+    eigenvalue: complex
+    residual: float
+
+
+class Separation:
+    """One connected part, with the columns and the numbers of its sites. It remembers the placements that passed."""
+
+    def __init__(self, dynamics: Dynamics, columns: Floats, sites: Indices, failures: int, tolerance: float) -> None:
+        self.dynamics, self.columns, self.sites = dynamics, columns, sites
+        self.failures, self.tolerance = failures, tolerance
+        self._hints: list[complex] = []
+        self._searched: list[Counts] = []
+        self._certified: list[Counts] = []
+
+    def searched(self, x: Counts, deadline: Deadline) -> Iterator[Witness]:
+        """The witnesses that local searches find."""
+        held, passed = self._held(x), True
+        if _contains_one(held, self._searched):
+            return
+        for witness in Search(self._part(held), deadline).within(level_of(self.tolerance), self._hints):
+            passed = False
+            self._remember(witness)
+            yield witness
+        if passed:
+            self._searched.append(held)
+
+    def certified(self, x: Counts, deadline: Deadline) -> Iterator[Witness]:
+        """One witness, unless there is none. Where that cannot be proven, the design's own check says so."""
+        held = self._held(x)
+        if _contains_one(held, self._certified):
+            return
+        with contextlib.suppress(Undecided):
+            for witness in witnesses_within(self._part(held), self.tolerance, deadline):
+                self._searched = [other for other in self._searched if (other > held).any()]
+                self._remember(witness)
+                yield witness
+                return
+        self._certified.append(held)
+
+    def supports(
+        self, witnesses: Iterable[Witness], x: Counts, deadline: Deadline, most: int | None = None
+    ) -> Iterator[Support]:
+        """The distinct shrunk supports of up to `most` witnesses against x. It has at most s actuators on each."""
+        seen: set[bytes] = set()
+        for witness in itertools.islice(witnesses, most):
+            surviving = self._held(x) > 0
+            surviving[list(witness.lost)] = False
+            support, point = shrunk_support(witness, self.columns, surviving, level_of(self.tolerance), deadline)
+            if support.tobytes() not in seen:
+                seen.add(support.tobytes())
+                eigenvalue = point.eigenvalue * self.dynamics.domain.rate
+                yield Support(self.sites[support], eigenvalue, point.value * self.dynamics.unit)
+
+    def _remember(self, witness: Witness) -> None:
+        point = witness.point
+        others = [hint for hint in self._hints if abs(hint - point.eigenvalue) > point.reach / 2]
+        self._hints = [point.eigenvalue, *others][:_HINTS]
+
+    def _held(self, x: Counts) -> Counts:
+        return np.minimum(x[self.sites], self.failures + 1).astype(np.int64)
+
+    def _part(self, held: Counts) -> Part:
+        numbers = np.repeat(np.arange(len(self.sites)), held)
+        return Part(self.dynamics, Inputs.of(self.columns[:, numbers], numbers, self.failures))
+
+
+def _contains_one(held: Counts, placements: list[Counts]) -> bool:
+    """One more actuator never lowers the radius."""
+    return any((held >= other).all() for other in placements)
