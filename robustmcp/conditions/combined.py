@@ -9,7 +9,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from robustmcp.conditions.condition import Condition
-from robustmcp.conditions.controllability import Controllability, light_cocircuits
+from robustmcp.conditions.controllability import Controllability
+from robustmcp.matroid.cocircuits import light_cocircuits
 from robustmcp.model.incidence import Indices, incidence_of, members
 from robustmcp.model.phrases import capitalized, counted, listed
 from robustmcp.model.problem import Problem
@@ -45,8 +46,8 @@ class Conditions:
 
     @cached_property
     def controllability(self) -> Controllability:
-        blocks = tuple(block.copy() for block in self.requirements.blocks)
-        return Controllability(self.requirements.rows, blocks, self.problem.failures, self.problem.sites)
+        requirements = self.requirements
+        return Controllability(requirements.rows, requirements.tableaus, self.problem.failures, self.problem.sites)
 
     def first_rows(self) -> Iterator[Row]:
         yield from self.controllability.first_rows()
@@ -70,8 +71,8 @@ class Conditions:
         requirements, upper, failures = self.requirements, self.problem.sites.upper, self.problem.failures
         for row in np.flatnonzero(requirements.rows @ upper <= failures):
             return self._out_of_reach(requirements.modes[requirements.row_modes[row]], members(requirements.rows, row))
-        for block, number in zip(self.controllability.blocks, requirements.block_modes, strict=True):
-            for cocircuit in light_cocircuits(block, upper, failures, deadline):
+        for tableau, number in zip(self.controllability.tableaus, requirements.tableau_modes, strict=True):
+            for cocircuit in light_cocircuits(tableau, upper, failures, deadline):
                 return self._out_of_reach(requirements.modes[number], np.sort(cocircuit))
         return None
 

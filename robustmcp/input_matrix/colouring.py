@@ -29,7 +29,7 @@ def colourings(
 ) -> Iterator[Pattern]:
     """Robust patterns for a valid placement."""
     rng = np.random.default_rng(seed)
-    thrifty = failures > 1 and bool(requirements.blocks)
+    thrifty = failures > 1 and bool(requirements.tableaus)
     for _ in range(1 if thrifty else _PLAIN_TRIES):
         yield _colour(requirements, x, failures, None, rng, deadline)
     apart: list[Indices] = []
@@ -128,13 +128,13 @@ def _bases(
         runs = [np.arange(firsts[site], firsts[site] + x[site]) for site in held[x[held] > 0][: failures + 1]]
         return np.concatenate(runs)[: failures + 1]
 
-    for row in range(matroid.lines.shape[0]):
-        held = members(matroid.lines, row)
+    for row in range(matroid.rows.shape[0]):
+        held = members(matroid.rows, row)
         actuators = first_few(held[np.argsort(-liking[held], kind="stable")])
         yield actuators[:1], actuators[1:], [actuators[1:]]
-    for block in matroid.blocks:
-        block = block.copy().prefer(liking, deadline)
-        basis = firsts[block.basis]
-        spares = np.setdiff1d(np.flatnonzero(np.isin(sites, block.elements)), basis)
-        backups = [first_few(block.cocircuit(row)[::-1])[1:] for row in range(block.rank if failures > 1 else 0)]
+    for tableau in matroid.tableaus:
+        tableau = tableau.with_heaviest_basis(liking, deadline)
+        basis = firsts[tableau.basis]
+        spares = np.setdiff1d(np.flatnonzero(np.isin(sites, tableau.elements)), basis)
+        backups = [first_few(tableau.cocircuit(row)[::-1])[1:] for row in range(tableau.rank if failures > 1 else 0)]
         yield basis, spares if failures else spares[:0], backups

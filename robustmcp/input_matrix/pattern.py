@@ -86,17 +86,18 @@ def broken_rows(
 
 def _beyond_the_inputs(matroid: Matroid, size: int, deadline: Deadline) -> Mask:
     """The sites, elements below `size`, that are outside the span of the inputs, which are the other elements."""
-    is_input = (np.arange(matroid.lines.shape[1]) >= size).astype(int)
+    is_input = (np.arange(matroid.rows.shape[1]) >= size).astype(int)
     missed = np.zeros(len(is_input), bool)
-    missed[matroid.lines[np.flatnonzero(matroid.lines @ is_input == 0)].indices] = True
-    for block in matroid.blocks:
-        rows = block.prefer(is_input, deadline).basis < size
-        missed[block.basis[rows]] = missed[block.others[block.pattern(rows).any(axis=0)]] = True
+    missed[matroid.rows[np.flatnonzero(matroid.rows @ is_input == 0)].indices] = True
+    for tableau in matroid.tableaus:
+        moved = tableau.with_heaviest_basis(is_input, deadline)
+        rows = moved.basis < size
+        missed[moved.basis[rows]] = missed[moved.others[moved.touched(rows)]] = True
     return missed[:size]
 
 
 def _corank(matroid: Matroid, sites: Mask, deadline: Deadline) -> int:
     """How far the rank falls without these sites."""
     others = (~sites).astype(int)
-    lost = (sites[block.copy().prefer(others, deadline).basis].sum() for block in matroid.blocks)
-    return int(np.count_nonzero(matroid.lines @ others == 0) + sum(lost))
+    lost = (sites[tableau.with_heaviest_basis(others, deadline).basis].sum() for tableau in matroid.tableaus)
+    return int(np.count_nonzero(matroid.rows @ others == 0) + sum(lost))

@@ -1,6 +1,6 @@
 """The small sets of columns whose loss lowers the rank of a matrix.
 
-Each column has a whole weight, its number of copies. The search is exhaustive without trying every set: a set that
+Each column has an integer weight, its number of copies. The search is exhaustive without trying every set: a set that
 lowers the rank holds a member of every basis, lies in one connected component, and takes all copies of a column.
 """
 
@@ -24,35 +24,52 @@ def fatal_loss(couplings: Matroid, rank: int, failures: int, deadline: Deadline)
     """At most `failures` inputs without which W† B, given as its matroid, has a rank below `rank`; None if none."""
     if couplings.rank < rank:
         return np.zeros(0, np.intp)
-    sizes = np.diff(couplings.lines.indptr)
+    sizes = np.diff(couplings.rows.indptr)
     if len(sizes) and sizes.min() <= failures:
-        return members(couplings.lines, int(np.argmin(sizes)))
-    once = np.ones(couplings.lines.shape[1], np.int64)
-    for block in couplings.blocks if failures else ():
-        for lost in fragile_sets(block, once, failures, deadline):
+        return members(couplings.rows, int(np.argmin(sizes)))
+    once = np.ones(couplings.rows.shape[1], np.int64)
+    for tableau in couplings.tableaus if failures else ():
+        for lost in codependent_sets(tableau, once, failures, deadline):
             return np.sort(lost)
     return None
 
 
-def fragile_sets(tableau: Tableau, weights: Weights, limit: int, deadline: Deadline) -> Iterator[Indices]:
-    """Sets of weight at most `limit` without which the columns of positive weight do not span. At least one, if any.
+def codependent_sets(tableau: Tableau, weights: Weights, limit: int, deadline: Deadline) -> Iterator[Indices]:
+    """Sets of weight at most `limit` without which the columns of positive weight do not span. At least one, if any."""
+    tableau = tableau.with_heaviest_basis(weights, deadline)
+    if not (present := weights[tableau.others] > 0).all():
+        tableau = tableau.take(np.arange(tableau.rank), np.flatnonzero(present))
+    return _search(tableau, weights, limit, deadline)
 
-    The tableau is moved to a heaviest basis in place.
-    """
-    tableau.prefer(weights, deadline)
-    present = tableau.take(np.arange(tableau.rank), np.flatnonzero(weights[tableau.others] > 0))
-    yield from _search(present, weights, limit, deadline)
+
+def light_cocircuits(tableau: Tableau, weights: Weights, limit: int, deadline: Deadline) -> Iterator[Indices]:
+    """Cocircuits of weight at most `limit`: at least one, if there are any."""
+    deadline.check()
+    tableau = tableau.with_heaviest_basis(weights, deadline)
+    if len(rows := np.flatnonzero(tableau.weigh(weights) <= limit)) or limit < 2:
+        yield from map(tableau.cocircuit, rows)
+        return
+    everything = np.arange(len(tableau.others))
+    for lost in codependent_sets(tableau, weights, limit, deadline):
+        # The cocircuit is a combination of the lost elements' rows. A basis of those that avoids the lost elements
+        # where it can has a row that holds nothing else.
+        deadline.check()
+        left = weights.copy()
+        left[lost] = 0
+        minor = tableau.take(np.flatnonzero(left[tableau.basis] == 0), everything).with_heaviest_basis(left, deadline)
+        yield from map(minor.cocircuit, rows := np.flatnonzero(left[minor.basis] == 0))
+        if not len(rows):  # floating point has judged an entry otherwise at this basis, and doubt costs actuators
+            yield tableau.elements[left[tableau.elements] == 0]
 
 
 def _search(tableau: Tableau, weights: Weights, limit: int, deadline: Deadline) -> Iterator[Indices]:
     deadline.check()
-    pattern = tableau.pattern()
-    light = np.flatnonzero(weights[tableau.basis] + pattern @ weights[tableau.others] <= limit)
-    for row in light:
-        yield tableau.cocircuit(row)
+    light = np.flatnonzero(tableau.weigh(weights) <= limit)
+    yield from map(tableau.cocircuit, light)
     if len(light) or limit < 2:
         return
     # What is left holds two members of the basis, each with the columns that are parallel to it.
+    pattern = tableau.pattern()
     parallel = pattern.sum(axis=0) == 1
     bulk = weights[tableau.basis] + pattern[:, parallel] @ weights[tableau.others[parallel]]
     rows = np.flatnonzero(bulk < limit)
@@ -69,7 +86,7 @@ def _search(tableau: Tableau, weights: Weights, limit: int, deadline: Deadline) 
 def series_classes(tableau: Tableau, deadline: Deadline) -> Iterator[Indices]:
     """In a connected matroid, the largest sets of two or more elements of which any two form a cocircuit."""
     for rows in _proportional_rows(tableau, np.arange(tableau.rank), deadline):
-        columns = np.flatnonzero(tableau.pattern(rows[0]))
+        columns = tableau.row(rows[0])
         if len(columns) == 1 or len(rows) > 1:
             yield np.append(tableau.basis[rows], tableau.others[columns[: len(columns) == 1]])
 
@@ -77,10 +94,10 @@ def series_classes(tableau: Tableau, deadline: Deadline) -> Iterator[Indices]:
 def _proportional_rows(tableau: Tableau, rows: Indices, deadline: Deadline) -> Iterator[Indices]:
     """The given non-zero rows, in groups that are multiples of each other."""
     alike: defaultdict[bytes, list[int]] = defaultdict(list)
-    for row, key in zip(rows.tolist(), np.packbits(tableau.pattern(rows), axis=1), strict=True):
-        alike[key.tobytes()].append(row)
+    for row in rows.tolist():
+        alike[tableau.row(row).tobytes()].append(row)
     for group in alike.values():
-        left, columns = np.array(group), np.flatnonzero(tableau.pattern(group[0]))
+        left, columns = np.array(group), tableau.row(group[0])
         while len(left) > 1 and len(columns) > 1:
             deadline.check()
             trial = tableau.take(left, columns)
@@ -96,7 +113,7 @@ def _branch(tableau: Tableau, weights: Weights, limit: int, deadline: Deadline) 
     """Try each basis element as the first one lost; the earlier ones then stay, and are contracted."""
     for first in range(tableau.rank - 1):
         trial = tableau.take(np.arange(first, tableau.rank), np.arange(len(tableau.others)))
-        touching, beyond = trial.pattern(0), trial.pattern(slice(1, None)).sum(axis=0) > 0
+        touching, beyond = trial.pattern(0), trial.touched(slice(1, None))
         lost = np.append(trial.others[touching & ~beyond], trial.basis[0])
         if (left := limit - int(weights[lost].sum())) <= 0:
             continue

@@ -14,29 +14,28 @@ def span_both(first: Tableau, second: Tableau, size: int, deadline: Deadline) ->
     """Two bases that share as many sites as any can, and two disjoint rows whose demands add up to their union."""
     common = np.zeros(size, bool)
     common[first.basis] = True
-    common &= np.isin(np.arange(size), second.prefer(common.astype(int), deadline).basis)
+    second = second.with_heaviest_basis(common.astype(int), deadline)
+    common &= np.isin(np.arange(size), second.basis)
     while True:
         deadline.check()
-        for block in (first, second):
-            block.prefer(common.astype(int), deadline)
+        first, second = (each.with_heaviest_basis(common.astype(int), deadline) for each in (first, second))
         path, reached = _shortest_path(first, second, common)
-        if not path:
+        # Floating point may doubt that the common sites are independent, and a path then need not make them more.
+        if not path or min(common[first.basis].sum(), common[second.basis].sum()) < common.sum():
             break
         common[path] ^= True
-    rows = []
-    for block, side in ((first, reached), (second, ~reached)):
-        corank = int(side[block.prefer((~side).astype(int), deadline).basis].sum())
-        rows += [(block.elements[side[block.elements]], corank)] if corank else []
-    chosen = np.zeros(size, bool)
-    for block in (first, second):
-        chosen[block.prefer(common.astype(int), deadline).basis] = True
+    rows, chosen = [], np.zeros(size, bool)
+    for tableau, side in ((first, reached), (second, ~reached)):
+        chosen[tableau.basis] = True
+        corank = int(side[tableau.with_heaviest_basis((~side).astype(int), deadline).basis].sum())
+        rows += [(tableau.elements[side[tableau.elements]], corank)] if corank else []
     return chosen, rows
 
 
-def _free(block: Tableau, common: Mask) -> Indices:
+def _free(tableau: Tableau, common: Mask) -> Indices:
     """The sites outside the span of the common ones, which are all in the basis."""
-    rows = ~common[block.basis]
-    return np.append(block.basis[rows], block.others[block.pattern(rows).any(axis=0)])
+    rows = ~common[tableau.basis]
+    return np.append(tableau.basis[rows], tableau.others[tableau.touched(rows)])
 
 
 def _shortest_path(first: Tableau, second: Tableau, common: Mask) -> tuple[list[int], Mask]:

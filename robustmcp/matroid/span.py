@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,24 +11,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from robustmcp.finite_field.field import Field
+from robustmcp.matroid.limits import check_entries, dense_zeros, suits_dense
+from robustmcp.matroid.sparse import SparseTableau
 from robustmcp.matroid.tableau import ExactTableau, Matroid, Tableau
-from robustmcp.model.errors import SizeLimitError
 from robustmcp.model.incidence import Indices, bipartite_labels, groups
 from robustmcp.model.matrix import Matrix
 from robustmcp.runtime.deadline import Deadline
-
-MAX_CELLS = 250_000_000
-"""The most entries of one dense block, at 8 bytes each."""
-
-
-def dense_block(field: Field, height: int, width: int) -> NDArray[Any]:
-    """A block of zeros, unless it is beyond the size limit."""
-    if height * width * field.zeros(0).itemsize > 8 * MAX_CELLS:
-        raise SizeLimitError(
-            f"A repeated eigenvalue has a connected eigenspace of {height:,} × {width:,} entries, above the limit of "
-            f"{MAX_CELLS:,}: use --structural for a lower bound."
-        )
-    return field.zeros(height, width)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +31,16 @@ class Span:
     values: NDArray[Any]
 
     @classmethod
-    def of(cls, field: Field, rank: int, size: int, blocks: list[tuple[Indices, Indices, NDArray[Any]]]) -> Span:
-        """From dense blocks, each with its rows and columns."""
+    def of(cls, field: Field, rank: int, size: int, pieces: Iterable[tuple[Indices, Indices, NDArray[Any]]]) -> Span:
+        """From dense submatrices, each with its rows and columns."""
         rows, columns, values = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)], [field.zeros(0)]
-        for block_rows, block_columns, block in blocks:
-            i, j = np.nonzero(field.nonzero(block))
-            rows.append(block_rows[i])
-            columns.append(block_columns[j])
-            values.append(block[i, j])
+        entries = 0
+        for own_rows, own_columns, piece in pieces:
+            i, j = np.nonzero(field.nonzero(piece))
+            check_entries(entries := entries + len(i), in_arrays=True)
+            rows.append(own_rows[i])
+            columns.append(own_columns[j])
+            values.append(piece[i, j])
         return cls(field, rank, size, np.concatenate(rows), np.concatenate(columns), np.concatenate(values))
 
     def times(self, matrix: Matrix) -> Span:
@@ -70,12 +61,12 @@ class Span:
         pattern = sparse.csr_array((ones, (self.rows, self.columns)), shape=(self.rank, self.size))
         count, row_labels, _ = bipartite_labels(pattern)
         heights = np.bincount(row_labels, minlength=count)
-        lines = pattern[np.flatnonzero((heights[row_labels] == 1) & (np.diff(pattern.indptr) > 0))]
+        single = pattern[np.flatnonzero((heights[row_labels] == 1) & (np.diff(pattern.indptr) > 0))]
         tall = np.flatnonzero(heights > 1)
         places = np.full(count, -1)
         places[tall] = np.arange(len(tall))
         parts = groups(places[row_labels[self.rows]], len(tall))
-        return Matroid.of([self._tableau(entries, deadline) for entries in parts], self.size, lines)
+        return Matroid.of([self._tableau(entries, deadline) for entries in parts], self.size, single)
 
     def _tableau(self, entries: Indices, deadline: Deadline) -> Tableau:
         """A column with one entry is a basis element as it stands, so only the other columns are stored."""
@@ -85,6 +76,13 @@ class Span:
         basis[i[counts[j] == 1]] = columns[j[counts[j] == 1]]
         stored = ~np.isin(columns, basis)
         kept = stored[j]
-        block = dense_block(self.field, len(rows), int(stored.sum()))
-        block[i[kept], (np.cumsum(stored) - 1)[j[kept]]] = self.values[entries[kept]]
-        return ExactTableau(self.field, block, basis, columns[stored]).completed(deadline)
+        i, j, values, others = i[kept], (np.cumsum(stored) - 1)[j[kept]], self.values[entries[kept]], columns[stored]
+        if suits_dense(self.field, len(basis), len(others), len(values)):
+            table = dense_zeros(self.field, len(basis), len(others))
+            table[i, j] = values
+            return ExactTableau(self.field, table, basis, others).completed(deadline)
+        check_entries(len(values))
+        mappings: list[dict[int, Any]] = [{} for _ in basis]
+        for row, column, value in zip(i.tolist(), j.tolist(), self.field.elements(values), strict=True):
+            mappings[row][column] = value
+        return SparseTableau(self.field, mappings, basis, others).completed(deadline)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,17 +23,22 @@ class Tableau(ABC):
     """Entry (r, c) is the weight of element ``basis[r]`` when element ``others[c]`` is written in the basis.
 
     So a column's non-zeros are a circuit, and a row's are a cocircuit: the support of one vector of the row space.
+    Only `exchange` changes a tableau. It is for working copies, and a `frozen` one refuses it.
     """
 
     basis: Indices
     others: Indices
+
+    exact: ClassVar[bool] = False
+    """If not, an entry counts only above its error, and each exchange judges all entries again. A non-zero entry is
+    then still truly non-zero, so columns that span at one basis do span. But two bases may disagree on the zeros."""
 
     @abstractmethod
     def pattern(self, rows: Any = slice(None), columns: Any = slice(None)) -> Mask:
         """Which of the indexed entries are non-zero."""
 
     @abstractmethod
-    def take(self, rows: Indices, columns: Indices) -> Self:
+    def take(self, rows: Indices, columns: Indices) -> Tableau:
         """A copy with the omitted basis elements contracted and the omitted others deleted."""
 
     @abstractmethod
@@ -47,61 +53,99 @@ class Tableau(ABC):
     def elements(self) -> Indices:
         return np.concatenate([self.basis, self.others])
 
-    def copy(self) -> Self:
-        return self.take(np.arange(self.rank), np.arange(len(self.others)))
+    def row(self, row: int | np.integer) -> Indices:
+        """The columns in which a row is non-zero, ascending."""
+        return self.pattern(row).nonzero()[0]
 
-    def exchange(self, row: Any, column: Any) -> None:
-        """Swap two elements that a non-zero entry joins."""
-        self.basis[row], self.others[column] = self.others[column], self.basis[row]
-        self._update(row, column)
+    def column(self, column: int | np.integer) -> Indices:
+        """The rows in which a column is non-zero, ascending."""
+        return self.pattern(columns=column).nonzero()[0]
 
-    def changed_rows(self, column: int | np.integer) -> Indices:
-        """The rows whose pattern the last exchange, in this column, may have changed.
+    def incidence(self) -> sparse.csr_array:
+        """The whole pattern, as a sparse matrix."""
+        return sparse.csr_array(self.pattern())
 
-        In floating point that is all of them: each entry is judged again against a new error.
-        """
-        return np.arange(self.rank)
+    def touched(self, rows: Any) -> Mask:
+        """Which columns are non-zero in any of these rows."""
+        return np.asarray(self.pattern(rows).any(axis=0))
 
-    def prefer(self, priority: NDArray[Any], deadline: Deadline) -> Self:
-        """Move, in place, to a basis of the highest priority."""
-        inside = priority[self.basis]
-        outside = priority[self.others]
-        highest = outside.max(initial=inside.min(initial=0))
-        lowest = inside.min(initial=highest)
-        # A column that is zero in every row that could give way stays so.
-        columns = np.flatnonzero(self.pattern(inside < highest).any(axis=0))
-        for column in columns[np.argsort(-outside[columns], kind="stable")]:
-            if outside[column] <= lowest:
-                break
-            rows = np.flatnonzero(inside < outside[column])
-            rows = rows[self.pattern(rows, column)]
-            if len(rows):
-                deadline.check()
-                row = rows[np.argmin(inside[rows])]
-                self.exchange(row, column)
-                inside[row] = outside[column]
-                lowest = inside.min()
-        return self
+    def weigh(self, weights: NDArray[Any], rows: Any = slice(None)) -> NDArray[Any]:
+        """For each of these rows, the weight of its cocircuit."""
+        return weights[self.basis[rows]] + np.einsum("ij,j->i", self.pattern(rows), weights[self.others])
+
+    def cocircuit(self, row: int | np.integer) -> Indices:
+        return np.append(self.others[self.row(row)], self.basis[row])
 
     def locate(self, element: int) -> tuple[bool, int]:
         """Whether an element is in the basis, and its row or else its column."""
-        row = int(np.argmax(self.basis == element))
-        return (True, row) if self.basis[row] == element else (False, int(np.argmax(self.others == element)))
+        row = int((self.basis == element).argmax())
+        return (True, row) if self.basis[row] == element else (False, int((self.others == element).argmax()))
 
-    def weigh(self, weights: NDArray[Any], rows: Any = slice(None)) -> NDArray[Any]:
-        """For each row, the total weight of the other elements that it touches."""
-        return np.einsum("ij,j->i", self.pattern(rows), weights[self.others])
-
-    def cocircuit(self, row: int | np.integer) -> Indices:
-        return np.append(self.others[self.pattern(row)], self.basis[row])
-
-    def components(self) -> Iterator[Self]:
+    def components(self) -> Iterator[Tableau]:
         """The connected components, without the zero columns."""
-        for rows, columns in bipartite_parts(sparse.csr_array(self.pattern())):
+        for rows, columns in bipartite_parts(self.incidence()):
             yield self.take(rows, columns)
+
+    def copy(self) -> Self:
+        """A working copy."""
+        twin = copy.copy(self)
+        vars(twin).update({name: value.copy() for name, value in vars(self).items() if isinstance(value, np.ndarray)})
+        return twin
+
+    def frozen(self) -> Self:
+        """This tableau, which from now on refuses `exchange`."""
+        self.basis.flags.writeable = self.others.flags.writeable = False
+        return self
+
+    def renumbered(self, elements: Indices) -> Self:
+        """A frozen view in which each element is its position in an ascending array."""
+        twin = copy.copy(self)
+        twin.basis, twin.others = np.searchsorted(elements, self.basis), np.searchsorted(elements, self.others)
+        return twin.frozen()
+
+    def exchange(self, row: Any, column: Any) -> None:
+        """Swap, in place, two elements that a non-zero entry joins."""
+        self.basis[row], self.others[column] = self.others[column], self.basis[row]
+        self._update(row, column)
+
+    def pivot_row(self, rows: Indices) -> int:
+        """Of rows that would serve alike, the one to exchange."""
+        return int(rows[0])
+
+    def repacked(self) -> Tableau:
+        """The same working copy, in the storage that now suits it."""
+        return self
+
+    def with_heaviest_basis(self, weights: NDArray[Any], deadline: Deadline) -> Tableau:
+        """The same matroid, frozen at a basis in which no element could give way to a heavier one."""
+        tableau: Tableau = self
+        moved = True
+        while moved:
+            inside, outside = weights[tableau.basis], weights[tableau.others]
+            highest = outside.max(initial=inside.min(initial=0))
+            lowest, moved = inside.min(initial=highest), False
+            # A column that is zero in every row that could give way stays so.
+            columns = np.flatnonzero(tableau.touched(inside < highest))
+            for column in columns[np.argsort(-outside[columns], kind="stable")]:
+                if outside[column] <= lowest:
+                    break
+                rows = tableau.column(column)
+                if len(rows) and (lightest := inside[rows].min()) < outside[column]:
+                    deadline.check()
+                    tableau = self.copy() if tableau is self else tableau.repacked()
+                    row = tableau.pivot_row(rows[inside[rows] == lightest])
+                    tableau.exchange(row, column)
+                    inside[row] = outside[column]
+                    # In floating point an entry may have appeared in a column that was passed over.
+                    lowest, moved = inside.min(), not self.exact
+        return self if tableau is self else tableau.frozen()
 
 
 class ExactTableau(Tableau):
+    """A dense tableau over a finite field."""
+
+    exact = True
+
     def __init__(self, field: Field, table: NDArray[Any], basis: Indices, others: Indices) -> None:
         self.field, self.table, self.basis, self.others = field, np.ascontiguousarray(table), basis, others
 
@@ -126,11 +170,8 @@ class ExactTableau(Tableau):
     def pattern(self, rows: Any = slice(None), columns: Any = slice(None)) -> Mask:
         return self.field.nonzero(self.table[rows, columns])
 
-    def take(self, rows: Indices, columns: Indices) -> Self:
-        return type(self)(self.field, self.table[np.ix_(rows, columns)], self.basis[rows], self.others[columns])
-
-    def changed_rows(self, column: int | np.integer) -> Indices:
-        return np.flatnonzero(self.pattern(columns=column))
+    def take(self, rows: Indices, columns: Indices) -> ExactTableau:
+        return ExactTableau(self.field, self.table[np.ix_(rows, columns)], self.basis[rows], self.others[columns])
 
     def _update(self, row: int, column: int) -> None:
         self.field.exchange(self.table, row, column)
@@ -142,34 +183,33 @@ class Matroid:
 
     Attributes
     ----------
-    lines
+    rows
         One row for each component of rank 1, marking its elements.
-    blocks
+    tableaus
         The components of higher rank.
     """
 
-    lines: sparse.csr_array
-    blocks: tuple[Tableau, ...]
+    rows: sparse.csr_array
+    tableaus: tuple[Tableau, ...]
 
     @classmethod
-    def of(cls, tableaus: list[Tableau], size: int, lines: sparse.csr_array | None = None) -> Matroid:
-        """The direct sum of some tableaus and further lines, over elements 0..size-1."""
-        supports, blocks = [], []
+    def of(cls, tableaus: list[Tableau], size: int, rows: sparse.csr_array | None = None) -> Matroid:
+        """The direct sum of some tableaus and further rows, over elements 0..size-1."""
+        supports, connected = [], []
         for tableau in tableaus:
-            pattern = sparse.csr_array(tableau.pattern())
-            for rows, columns in bipartite_parts(pattern):
-                if len(rows) == 1:
-                    supports.append(np.append(tableau.others[columns], tableau.basis[rows]))
+            for own, columns in bipartite_parts(tableau.incidence()):
+                if len(own) == 1:
+                    supports.append(np.append(tableau.others[columns], tableau.basis[own]))
                 else:
-                    blocks.append(tableau.take(rows, columns))
+                    connected.append(tableau.take(own, columns).frozen())
         found = incidence_of(supports, size)
-        return cls(found if lines is None else sparse.vstack([lines, found], format="csr"), tuple(blocks))
+        return cls(found if rows is None else sparse.vstack([rows, found], format="csr"), tuple(connected))
 
     @property
     def elements(self) -> Indices:
         """Those that are not zero columns."""
-        return np.concatenate([self.lines.indices, *(block.elements for block in self.blocks)])
+        return np.concatenate([self.rows.indices, *(tableau.elements for tableau in self.tableaus)])
 
     @property
     def rank(self) -> int:
-        return self.lines.shape[0] + sum(block.rank for block in self.blocks)
+        return self.rows.shape[0] + sum(tableau.rank for tableau in self.tableaus)

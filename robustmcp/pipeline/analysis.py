@@ -16,7 +16,7 @@ from robustmcp.model.problem import Problem
 from robustmcp.runtime.deadline import Deadline
 from robustmcp.runtime.schedule import Schedule
 from robustmcp.spectrum.authority import Authority
-from robustmcp.spectrum.exact.modes import exact_requirements
+from robustmcp.spectrum.exact_modes import exact_requirements
 from robustmcp.spectrum.floating.modes import float_requirements
 from robustmcp.spectrum.modes import Requirements
 from robustmcp.spectrum.plant import Plant, exact_work, prepare
@@ -151,5 +151,5 @@ def _analysis_of(
     # The check repeats about as much work as the analysis; after floating point it may also be exact.
     exact = sum(min(2e-8 * exact_work(plant), 15.0) for plant in plants if plant.spectrum is not None)
     checking = (1.0 if exact else 1.5) * (final.elapsed() - began) + exact
-    many_losses = problem.failures > 2 and any(each.blocks for each in per_plant)
+    many_losses = problem.failures > 2 and any(each.tableaus for each in per_plant)
     return Analysis(problem, schedule.reserving(checking, many_losses), plants, tuple(per_plant), attempt, suspects)

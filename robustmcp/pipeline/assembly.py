@@ -110,7 +110,7 @@ def _with_objective(design: Design, conditions: Conditions, bound: float, chosen
     if design.budget is not None and pattern.shared.any():
         bound /= len(pattern.sites)  # an input of k entries gives at most k times the Gramian of k dedicated ones
     elif design.max_effort is not None and isinstance(problem.inputs, int):
-        bound = min(bound, conditions.controllability.plain_bound()) if pattern.shared.any() else bound
+        bound = min(bound, conditions.controllability.packing_bound()) if pattern.shared.any() else bound
     if meets(bound, objective) or (design.budget is not None and bound >= objective * (1 - 1e-6)):
         lower = objective if design.budget is None else min(bound, objective)
         return replace(design, status=Status.OPTIMAL, objective=objective, lower_bound=lower)

@@ -43,7 +43,7 @@ def reasons(conditions: Conditions, x: Counts, deadline: Deadline) -> list[Reaso
         for number in numbers[np.argsort(-counts, kind="stable")[:_MOST_REASONS]]:
             add(requirements.modes[number], rows[np.flatnonzero(single_modes == number)].indices, demand, True)
         for mode, space, matroid in requirements.repeated[:3]:
-            if matroid.blocks or np.diff(matroid.lines.indptr).max() > 1:
+            if matroid.tableaus or np.diff(matroid.rows.indptr).max() > 1:
                 add(mode, matroid.elements, space.rank + problem.failures, False)
         tight = np.flatnonzero((widths > 1) & (widths <= _NARROW) & (widths < allowed.sum()) & (rows @ x == demand))
         for row in tight[np.argsort(widths[tight], kind="stable")[: 2 * _MOST_REASONS]]:

@@ -15,7 +15,7 @@ from robustmcp.model.status import Status
 from robustmcp.pipeline.assembly import blank_design
 from robustmcp.placement.structural import driver_nodes, structural_placement
 from robustmcp.runtime.deadline import Deadline, OutOfTime
-from robustmcp.spectrum.exact.modes import exact_requirements
+from robustmcp.spectrum.exact_modes import exact_requirements
 from robustmcp.spectrum.plant import Plant
 from robustmcp.verification.structural import is_structurally_controllable
 

@@ -111,8 +111,8 @@ def layered_greedy(conditions: Conditions, deadline: Deadline) -> Greedy:
     """The paper's greedy placement for controllability and the rows of single modes."""
     requirements = conditions.requirements
     weights = np.array([mode.weight for mode in requirements.modes], np.int64)
-    rows, blocks = weights[requirements.row_modes], weights[list(requirements.block_modes)]
-    return greedy_placement(conditions.controllability, rows, blocks, deadline)
+    rows, tableaus = weights[requirements.row_modes], weights[list(requirements.tableau_modes)]
+    return greedy_placement(conditions.controllability, rows, tableaus, deadline)
 
 
 def completed_greedily(conditions: Conditions, x: Counts, deadline: Deadline) -> Counts:

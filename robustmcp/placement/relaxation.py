@@ -12,7 +12,7 @@ from robustmcp.model.problem import Problem
 from robustmcp.model.rows import Row, WeightedRow
 from robustmcp.model.sites import Counts, Sites
 from robustmcp.model.status import Status
-from robustmcp.placement.pool import RowPool
+from robustmcp.placement.pool import CoverRelaxation, RowPool
 from robustmcp.runtime.deadline import Deadline
 
 
@@ -40,19 +40,9 @@ class IntegerRelaxation:
         return x, self.bound
 
     def _solve_cover(self, deadline: Deadline) -> tuple[Counts | None, float]:
-        from robustmcp.cover import solve_problem
-
-        problem, sites = self.problem, self.problem.sites
-        fixed = sites.price(sites.lower)
-        result = solve_problem(
-            self.pool.cover(sites),
-            problem.solver,
-            problem.settings,
-            deadline,
-            warm_start=None if self.start is None else self.start - sites.lower,
-            lower_bound=max(0.0, self.bound - fixed) if problem.solver == "auto" else 0.0,
-        )
-        return None if result.x is None else sites.lower + result.x, fixed + result.lower_bound
+        cover = CoverRelaxation(self.pool, self.problem.sites, self.problem.solver, self.problem.settings)
+        cover.start, cover.bound = self.start, self.bound
+        return cover.solve(deadline)
 
     def _solve_model(self, deadline: Deadline) -> tuple[Counts | None, float]:
         from robustmcp.backends import solve_model

@@ -58,14 +58,14 @@ class Mode:
 
 @dataclass(frozen=True, eq=False)
 class Requirements:
-    """After any failures, each row must keep an actuator, and the actuators of each block must still span it.
+    """After any failures, each row must keep an actuator, and the actuators of each tableau must still span it.
 
     Attributes
     ----------
     rows
         Rows × sites, where a site is a state or a candidate. An empty row stands for a mode that no site reaches.
-    row_modes, block_modes
-        The index in `modes` of each row and each block.
+    row_modes, tableau_modes
+        The index in `modes` of each row and each tableau.
     settled
         False if some row stands for many eigenvalues whose supports were only sampled. It then holds their union, so
         bounds stay valid, but a placement may fail verification.
@@ -74,8 +74,8 @@ class Requirements:
     modes: tuple[Mode, ...]
     rows: sparse.csr_array
     row_modes: Indices
-    blocks: tuple[Tableau, ...] = ()
-    block_modes: tuple[int, ...] = ()
+    tableaus: tuple[Tableau, ...] = ()
+    tableau_modes: tuple[int, ...] = ()
     settled: bool = True
 
     @classmethod
@@ -84,19 +84,19 @@ class Requirements:
     ) -> Requirements:
         """From the simple modes, each with its support, and the repeated ones."""
         rows, row_modes = [incidence_of([support for _, support in simple], size)], [np.arange(len(simple))]
-        blocks: list[Tableau] = []
-        block_modes: list[int] = []
+        tableaus: list[Tableau] = []
+        tableau_modes: list[int] = []
         for number, mode in enumerate(repeated, len(simple)):
             assert mode.space is not None
             matroid = mode.space.matroid(deadline)
             unreachable = int(matroid.rank < mode.space.rank)
-            rows += [matroid.lines, incidence_of([np.zeros(0, np.intp)] * unreachable, size)]
-            row_modes.append(np.full(matroid.lines.shape[0] + unreachable, number))
-            blocks += matroid.blocks
-            block_modes += [number] * len(matroid.blocks)
+            rows += [matroid.rows, incidence_of([np.zeros(0, np.intp)] * unreachable, size)]
+            row_modes.append(np.full(matroid.rows.shape[0] + unreachable, number))
+            tableaus += matroid.tableaus
+            tableau_modes += [number] * len(matroid.tableaus)
         modes = (*(mode for mode, _ in simple), *repeated)
         stacked = sparse.vstack(rows, format="csr") if repeated else rows[0]
-        return cls(modes, stacked, np.concatenate(row_modes), tuple(blocks), tuple(block_modes))
+        return cls(modes, stacked, np.concatenate(row_modes), tuple(tableaus), tuple(tableau_modes))
 
     @classmethod
     def joined(cls, plants: list[Requirements]) -> Requirements:
@@ -108,8 +108,8 @@ class Requirements:
             tuple(replace(mode, plant=number) for number, each in enumerate(plants) for mode in each.modes),
             sparse.vstack([each.rows for each in plants], format="csr"),
             np.concatenate([each.row_modes + first for each, first in zip(plants, firsts, strict=False)]),
-            tuple(block for each in plants for block in each.blocks),
-            tuple(first + k for each, first in zip(plants, firsts, strict=False) for k in each.block_modes),
+            tuple(tableau for each in plants for tableau in each.tableaus),
+            tuple(first + k for each, first in zip(plants, firsts, strict=False) for k in each.tableau_modes),
             all(each.settled for each in plants),
         )
 
@@ -120,10 +120,12 @@ class Requirements:
 
     @cached_property
     def repeated(self) -> list[tuple[Mode, Space, Matroid]]:
-        """The modes with more than one eigenvector, each with its eigenspace and its rows and blocks, largest first."""
-        rows, blocks = (groups(np.array(each, np.intp), len(self.modes)) for each in (self.row_modes, self.block_modes))
+        """The modes with more than one eigenvector, each with its eigenspace and its matroid, largest first."""
+        rows, tableaus = (
+            groups(np.array(each, np.intp), len(self.modes)) for each in (self.row_modes, self.tableau_modes)
+        )
         found = [
-            (mode, mode.space, Matroid(self.rows[rows[number]], tuple(self.blocks[k] for k in blocks[number])))
+            (mode, mode.space, Matroid(self.rows[rows[number]], tuple(self.tableaus[k] for k in tableaus[number])))
             for number, mode in enumerate(self.modes)
             if mode.space is not None
         ]

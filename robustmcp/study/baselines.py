@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from robustmcp.conditions.combined import Conditions
-from robustmcp.conditions.controllability import light_cocircuits
 from robustmcp.finite_field.field import Ints, generator_for
 from robustmcp.finite_field.krylov import Operator
 from robustmcp.finite_field.lu import FactoredOperator
+from robustmcp.matroid.cocircuits import light_cocircuits
 from robustmcp.model.sites import Counts
 from robustmcp.runtime.deadline import Deadline
 from robustmcp.spectrum.exact.pencil import Pencil
@@ -27,22 +27,23 @@ def residual_greedy(conditions: Conditions, deadline: Deadline) -> Counts:
     """
     problem, requirements = conditions.controllability, conditions.requirements
     weights = np.array([mode.weight for mode in requirements.modes], np.int64)
-    row_weights, block_weights = weights[requirements.row_modes], weights[list(requirements.block_modes)]
-    blocks = list(zip(problem.blocks, block_weights, strict=True))
+    row_weights, tableau_weights = weights[requirements.row_modes], weights[list(requirements.tableau_modes)]
+    tableaus = list(problem.tableaus)
     scarcity = (row_weights / np.diff(problem.rows.indptr)) @ problem.rows
-    for block, weight in blocks:
-        scarcity[block.elements] += weight * block.rank / len(block.elements)
+    for tableau, weight in zip(tableaus, tableau_weights, strict=True):
+        scarcity[tableau.elements] += weight * tableau.rank / len(tableau.elements)
     preference = np.argsort(-scarcity.round(9), kind="stable")
     x = np.zeros(len(problem.sites), np.int64)
-    helps = np.zeros((len(blocks), len(x)), bool)
-    changed = np.ones(len(blocks), bool)
+    helps = np.zeros((len(tableaus), len(x)), bool)
+    changed = np.ones(len(tableaus), bool)
     while True:
         deadline.check()
         for number in np.flatnonzero(changed):
             helps[number] = False
-            for cocircuit in light_cocircuits(problem.blocks[number], x, conditions.problem.failures, deadline):
+            tableaus[number] = tableaus[number].with_heaviest_basis(x, deadline)
+            for cocircuit in light_cocircuits(tableaus[number], x, conditions.problem.failures, deadline):
                 helps[number, cocircuit] = True
-        gains = (row_weights * (problem.rows @ x <= conditions.problem.failures)) @ problem.rows + block_weights @ helps
+        gains = (row_weights * (problem.rows @ x <= problem.failures)) @ problem.rows + tableau_weights @ helps
         site = preference[np.argmax(gains[preference])]
         if not gains[site]:
             return x

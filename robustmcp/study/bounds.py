@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from robustmcp.conditions.combined import Conditions
-from robustmcp.matroid.flats import broken_flats, deep_flats
+from robustmcp.matroid.flats import broken_flats, hidden_flats
 from robustmcp.model.status import Status
 from robustmcp.placement.pool import RowPool
 from robustmcp.runtime.deadline import Deadline, OutOfTime
@@ -26,7 +26,8 @@ def lp_bound(conditions: Conditions, deadline: Deadline) -> float:
         if solution.status is not Status.OPTIMAL or (x := solution.x) is None:
             raise OutOfTime
         stalled, best = (0 if solution.bound > best + 1e-6 else stalled + 1), max(best, solution.bound)
-        for block in problem.blocks:
-            if not pool.add(broken_flats(block, x, x, conditions.problem.failures, deadline)):
-                pool.add(deep_flats(block, x, conditions.problem.failures, _DEPTH, deadline))
+        problem = problem.near(x, deadline)
+        for tableau in problem.tableaus:
+            if not pool.add(broken_flats(tableau, x, x, conditions.problem.failures)):
+                pool.add(hidden_flats(tableau, x, conditions.problem.failures, _DEPTH, deadline))
     return best

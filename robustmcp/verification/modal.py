@@ -11,7 +11,7 @@ from robustmcp.matroid.cocircuits import fatal_loss
 from robustmcp.model.incidence import Indices
 from robustmcp.model.matrix import Matrix
 from robustmcp.runtime.deadline import Deadline
-from robustmcp.spectrum.exact.eigenspaces import eigenspaces, try_null_space
+from robustmcp.spectrum.exact.eigenspaces import eigenspaces
 from robustmcp.spectrum.exact.pencil import Pencil
 from robustmcp.spectrum.exact.rational import name_root
 from robustmcp.spectrum.plant import Plant
@@ -21,7 +21,6 @@ from robustmcp.verification.failure import Failure
 def exact_failure(plant: Plant, B: Matrix, failures: int, deadline: Deadline) -> Failure | None:
     """A loss of at most `failures` inputs that leaves an eigenvalue uncontrollable; None if there is none."""
     pencil = Pencil(plant.A, plant.E, generator_for(plant.A, 0, 0, 2), deadline)
-    try_null_space(pencil)
     simple, repeated = pencil.roots_in(plant.region)
 
     def failure(lost: Indices, polynomial: Polynomial, states: Indices) -> Failure:

@@ -6,7 +6,7 @@ import pytest
 import scipy.linalg
 
 from robustmcp.finite_field.field import PrimeField
-from robustmcp.matroid.cocircuits import fragile_sets, series_classes
+from robustmcp.matroid.cocircuits import codependent_sets, series_classes
 from robustmcp.matroid.floating import FloatTableau
 from robustmcp.matroid.intersection import span_both
 from robustmcp.matroid.tableau import ExactTableau
@@ -52,7 +52,7 @@ def test_null_space(seed, dense_cost, monkeypatch):
 
 @pytest.mark.parametrize("kind", ["exact", "float"])
 @pytest.mark.parametrize("seed", range(40))
-def test_fragile_sets_are_found_exactly_when_there_are_any(seed, kind):
+def test_codependent_sets_are_found_exactly_when_there_are_any(seed, kind):
     rng = np.random.default_rng(seed)
     W, weights = sparse_integers(rng, rng.integers(2, 6), 9), rng.choice([1, 1, 1, 2, 0], 9)
     present = np.flatnonzero(weights)
@@ -62,9 +62,9 @@ def test_fragile_sets_are_found_exactly_when_there_are_any(seed, kind):
 
     subsets = itertools.chain.from_iterable(itertools.combinations(present, size) for size in range(len(present) + 1))
     lightest = min(weights[list(lost)].sum() for lost in subsets if is_fatal(lost))
-    assert not list(fragile_sets(tableau(W, kind), weights, lightest - 1, Deadline()))
+    assert not list(codependent_sets(tableau(W, kind), weights, lightest - 1, Deadline()))
     for limit in (lightest, lightest + 1):
-        found = list(fragile_sets(tableau(W, kind), weights, limit, Deadline()))
+        found = list(codependent_sets(tableau(W, kind), weights, limit, Deadline()))
         assert found
         assert all(is_fatal(lost) and weights[lost].sum() <= limit for lost in found)
 
@@ -114,7 +114,7 @@ def test_sampled_and_eliminated_eigenspaces_agree(monkeypatch):
     def outline():
         pencil = Pencil(A, None, np.random.default_rng(2), Deadline())
         matroids = [span.matroid(Deadline()) for _, span in eigenspaces(pencil, pencil.invariants.repeated)]
-        blocks = [[b.prefer(np.arange(81), Deadline()) for b in matroid.blocks] for matroid in matroids]
+        blocks = [[b.with_heaviest_basis(np.arange(81), Deadline()) for b in matroid.tableaus] for matroid in matroids]
         return [sorted(sorted(b.cocircuit(row)) for b in own for row in range(b.rank)) for own in blocks]
 
     sampled = outline()

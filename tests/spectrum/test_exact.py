@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 
 import robustmcp as rm
-from robustmcp.spectrum.exact import modes as exact
+from robustmcp.spectrum import exact_modes as exact
 from tests import truth
 from tests.samples import FIVE, small_system
 
@@ -61,11 +61,13 @@ def test_a_thin_eigenspace_needs_no_square_array():
     assert rm.place_actuators(star, no_margin=True).objective == n - 1
 
 
-def test_an_eigenspace_beyond_the_limit_is_refused():
-    n = 50_000
+def test_an_eigenspace_beyond_the_limits_is_refused(monkeypatch):
+    n = 200
     zigzag = sparse.csr_array((np.ones(n - 1), (np.arange(1, n), np.arange(n - 1) // 2)), shape=(n, n))
     zigzag += sparse.csr_array((np.ones(n - 2), (np.arange(1, n - 1), np.arange(1, n - 1) // 2)), shape=(n, n)) * 2
-    with pytest.raises(rm.SizeLimitError, match="--structural"):
+    monkeypatch.setattr("robustmcp.matroid.span.suits_dense", lambda *_: False)
+    monkeypatch.setattr("robustmcp.matroid.limits.MAX_ENTRIES", 100)
+    with pytest.raises(rm.SizeLimitError, match="`structural=True`"):
         rm.place_actuators(zigzag)
 
 

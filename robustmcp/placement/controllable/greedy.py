@@ -8,17 +8,22 @@ cocircuit that is one short.
 
 from __future__ import annotations
 
+import heapq
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from robustmcp.conditions.controllability import Controllability, light_cocircuits
-from robustmcp.matroid.tableau import Tableau
+from robustmcp.conditions.controllability import Controllability
+from robustmcp.matroid.closure import Closure
+from robustmcp.matroid.cocircuits import light_cocircuits
 from robustmcp.model.incidence import Indices, incidence_of, members
 from robustmcp.model.sites import Counts, Sites
 from robustmcp.runtime.deadline import Deadline
+
+FREE = 1e-290
+"""Stands for a cost of 0 in a divisor, so that free sites come first and keep their order."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,81 +35,112 @@ class Greedy:
 
 
 def greedy_placement(
-    problem: Controllability, row_weights: Counts, block_weights: Counts, deadline: Deadline
+    problem: Controllability, row_weights: Counts, tableau_weights: Counts, deadline: Deadline
 ) -> Greedy:
-    """The problem must have a solution. A weight is the number of eigenvalues that a row or a block stands for."""
-    sites, layers = _with_ties_settled(problem, row_weights, block_weights), problem.failures + 1
+    """The upper limits must be a valid placement. A weight counts the eigenvalues behind a row or a tableau."""
+    sites, layers = _with_ties_settled(problem, row_weights, tableau_weights), problem.failures + 1
     x = sites.lower.copy()
-    guarantee = _harmonic(_first_layer(problem, sites, row_weights, block_weights, x, deadline))
-    if not problem.blocks and (sites.upper - sites.lower >= layers).all() and not sites.lower.any():
+    most, problem = _first_layer(problem, sites, row_weights, tableau_weights, x, deadline)
+    guarantee = _harmonic(most)
+    if not problem.tableaus and (sites.upper - sites.lower >= layers).all() and not sites.lower.any():
         # The optimum over s + 1 is a fractional cover of every layer, so the layers' factors add up to the first one's.
         for layer in range(2, layers + 1):
             short = np.flatnonzero(problem.rows @ x < layer)
             cover_once(problem.rows[short], row_weights[short], sites, x, deadline)
         return Greedy(x, max(1.0, guarantee))
-    for layer in range(2, layers + 1):
+    # In floating point the first layer may have ended short of a basis.
+    for layer in range(2 if problem.exact else 1, layers + 1):
         while True:
-            short = np.flatnonzero(problem.rows @ x < layer)
+            problem, short = problem.near(x, deadline), np.flatnonzero(problem.rows @ x < layer)
             cocircuits, weights = list[Indices](), row_weights[short].tolist()
-            for block, weight in zip(problem.blocks, block_weights.tolist(), strict=True):
-                found = {np.sort(c).tobytes(): c for c in light_cocircuits(block, x, layer - 1, deadline)}
+            for tableau, weight in zip(problem.tableaus, tableau_weights.tolist(), strict=True):
+                found = {np.sort(c).tobytes(): c for c in light_cocircuits(tableau, x, layer - 1, deadline)}
                 cocircuits += found.values()
                 weights += [weight] * len(found)
             if not weights:
                 break
             rows = sparse.vstack([problem.rows[short], incidence_of(cocircuits, len(x))], format="csr")
+            if not (most := cover_once(rows, np.array(weights), sites, x, deadline)):
+                # Floating point doubts at this basis what it accepted at another.
+                return Greedy(
+                    sites.upper, max(1.0, problem.sites.price(sites.upper) / (problem.packing_bound() + FREE))
+                )
             # What the optimum has beyond x covers each of these rows s + 2 − t times.
-            guarantee += _harmonic(cover_once(rows, np.array(weights), sites, x, deadline)) / (layers + 1 - layer)
+            guarantee += _harmonic(most) / (layers + 1 - layer)
     return Greedy(x, max(1.0, guarantee))
 
 
 def cover_once(rows: sparse.csr_array, weights: Counts, sites: Sites, x: Counts, deadline: Deadline) -> int:
-    """Add to x, in place, one more actuator for each row. Returns the most that one site could gain at the start."""
+    """Add to x, in place, one more actuator for each row that has room.
+
+    Returns the most that one site could gain at the start, or 0 if nothing was added.
+    """
     gains = _Gains(rows, weights)
-    most = int(gains.values.max(initial=0))
-    while (site := _best(gains.values, sites, x)) is not None:
+    most, before = int(gains.values.max(initial=0)), x.sum()
+    for site in _best_sites(gains.values, sites, x):
         deadline.check()
         x[site] += 1
         gains.take(site)
-    return most
+    return most if x.sum() > before else 0
 
 
-def _with_ties_settled(problem: Controllability, row_weights: Counts, block_weights: Counts) -> Sites:
+def _with_ties_settled(problem: Controllability, row_weights: Counts, tableau_weights: Counts) -> Sites:
     """The sites, a hair cheaper where their modes have few others."""
     scarcity = (row_weights / np.diff(problem.rows.indptr)) @ problem.rows
-    for block, weight in zip(problem.blocks, block_weights, strict=True):
-        scarcity[block.elements] += weight * block.rank / len(block.elements)
+    for tableau, weight in zip(problem.tableaus, tableau_weights, strict=True):
+        scarcity[tableau.elements] += weight * tableau.rank / len(tableau.elements)
     discount = np.round(scarcity / (1 + scarcity.max()), 5)
     return replace(problem.sites, cost=problem.sites.cost * (1 - 1e-9 * discount))
 
 
 def _first_layer(
-    problem: Controllability, sites: Sites, row_weights: Counts, block_weights: Counts, x: Counts, deadline: Deadline
-) -> int:
-    gains = _Gains(problem.rows, row_weights)
-    spans = [_Span(block) for block in problem.blocks]
-    for span, weight in zip(spans, block_weights, strict=True):
-        gains.values[span.block.elements] += weight
+    problem: Controllability, sites: Sites, row_weights: Counts, tableau_weights: Counts, x: Counts, deadline: Deadline
+) -> tuple[int, Controllability]:
+    """Add to x, in place. Returns the most that one site could gain, and the problem at bases for the next layer."""
+    gains, last = _Gains(problem.rows, row_weights), problem.exact and not problem.failures
+    closures = [Closure(tableau, contracting=last) for tableau in problem.tableaus]
+    for tableau, weight in zip(problem.tableaus, tableau_weights, strict=True):
+        gains.values[tableau.elements] += weight
     most = int(gains.values.max(initial=0))
 
-    def take(site: int) -> None:
+    def numbers(site: int) -> list[int]:
         deadline.check()
+        return members(problem.tableaus_by_site, site).tolist() if closures else []
+
+    def correct(site: int) -> None:
+        gains.values[site] -= sum(tableau_weights[k] for k in numbers(site) if closures[k].newly_spans(site))
+
+    def take(site: int) -> None:
         gains.take(site)
-        for number in members(problem.blocks_by_site, site) if spans else ():
-            gains.values[spans[number].take(site)] -= block_weights[number]
+        for k in numbers(site):
+            gains.values[closures[k].add(site)] -= tableau_weights[k]
 
     for installed in np.flatnonzero(x).tolist():
         take(installed)
-    while (site := _best(gains.values, sites, x)) is not None:
+    for site in _best_sites(gains.values, sites, x, correct):
         x[site] += 1
         take(site)
-    return most
+    return most, problem if last else replace(problem, tableaus=tuple(each.tableau.frozen() for each in closures))
 
 
-def _best(gains: Counts, sites: Sites, x: Counts) -> int | None:
-    usable = gains * (x < sites.upper)
-    site = int(np.argmax(usable / (sites.cost + 1e-290)))
-    return site if usable[site] else None
+def _best_sites(
+    gains: Counts, sites: Sites, x: Counts, correct: Callable[[int], None] = lambda site: None
+) -> Iterator[int]:
+    """One after another, the site with the most gain for its cost, while the caller lowers `gains`.
+
+    Gains only fall, so one that is too high may wait until its site is at the top, and `correct` is called then.
+    """
+    cost, usable = sites.cost + FREE, np.flatnonzero((gains > 0) & (x < sites.upper))
+    queue = list(zip((-gains[usable] / cost[usable]).tolist(), usable.tolist(), strict=True))
+    heapq.heapify(queue)
+    while queue:
+        promised, site = heapq.heappop(queue)
+        if -gains[site] / cost[site] == promised:
+            correct(site)
+        if (worth := -gains[site] / cost[site]) == promised:
+            yield site
+        elif worth:
+            heapq.heappush(queue, (float(worth), site))
 
 
 def _harmonic(count: int) -> float:
@@ -123,32 +159,3 @@ class _Gains:
         for row in rows[self._weights[rows] > 0].tolist():
             self.values[members(self._rows, row)] -= self._weights[row]
             self._weights[row] = 0
-
-
-class _Span:
-    """The span of the sites taken so far, in one block. They are exchanged into the basis, where their rows close.
-
-    Each column outside the span keeps a witness, an open row in which it is non-zero, and is looked at again only when
-    that entry goes.
-    """
-
-    def __init__(self, block: Tableau) -> None:
-        self.block = block
-        self._open = np.ones(block.rank, bool)
-        self._witness: NDArray[np.intp] = block.rank - 1 - np.argmax(block.pattern()[::-1], axis=0)
-
-    def take(self, site: int) -> Indices:
-        """Returns the sites that have just entered the span."""
-        block, (inside, place) = self.block, self.block.locate(site)
-        row = place if inside else self._witness[place]
-        if row < 0 or not self._open[row]:
-            return np.zeros(0, np.intp)
-        if not inside:
-            block.exchange(row, place)
-        self._open[row] = False
-        columns = np.flatnonzero(block.pattern(row) & (self._witness >= 0))
-        columns = columns[(self._witness[columns] == row) | ~block.pattern(self._witness[columns], columns)]
-        if len(columns):
-            filled = block.pattern(columns=columns)[::-1] & self._open[::-1, None]
-            self._witness[columns] = np.where(filled.any(axis=0), block.rank - 1 - np.argmax(filled, axis=0), -1)
-        return np.append(block.others[columns[self._witness[columns] < 0]], site)

@@ -2,30 +2,35 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Callable, Iterator
-from functools import cached_property
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from robustmcp.conditions.controllability import Controllability
-from robustmcp.matroid.flats import Point, broken_flats, deep_flats, series_rows
+from robustmcp.matroid.flats import Point, broken_flats, hidden_flats, series_rows
 from robustmcp.matroid.intersection import span_both
 from robustmcp.model.rows import Row
 from robustmcp.model.settings import Settings
 from robustmcp.model.sites import Counts, meets
-from robustmcp.model.status import Status
 from robustmcp.placement.controllable.repair import prune, repair
-from robustmcp.placement.pool import RowPool
+from robustmcp.placement.loop import cutting_planes
+from robustmcp.placement.pool import CoverRelaxation, LinearRelaxation, RowPool
 from robustmcp.runtime.deadline import Deadline
 
-if TYPE_CHECKING:
-    from robustmcp.backends.highs import HighsSession
-
 _PATIENCE = 12
-"""The rounds without a better LP bound after which the integer solver takes over."""
-_SHAKEN = 4
+"""The LP rounds without a better bound before the integer solver takes over. Its rounds cost far more."""
+_PROGRESS = 0.01
+"""An LP bound is better if it has risen by this share of the mean cost."""
+_REPAIR_EVERY = 3
+"""LP rounds to one repair, which costs about as much as a round."""
+_FRANK_WOLFE_STEPS = 6
+"""Steps in the search for hidden flats, and one more for each round without progress. Each is a change of basis."""
+_MEMORY = 0.3
+"""The weight of the latest LP solution in their running average. Less steadies the basis, but lags behind."""
+_ADDED = 4
+"""Actuators that one perturbation adds. More reach further, and less often come back at the same price."""
+_PERTURBATIONS = 10
+"""Perturbations in a row, which together cost about as much as one integer solve."""
 
 
 class PartSearch:
@@ -34,96 +39,105 @@ class PartSearch:
     def __init__(
         self, problem: Controllability, start: Counts, solver: str, settings: Settings, report: Callable[[], None]
     ) -> None:
-        self.problem, self.solver, self.settings, self._report = problem, solver, settings, report
-        self.x, self.price = start, problem.sites.price(start)
-        self.bound = problem.plain_bound()
-        self.pool = RowPool.of(problem)
-        self._rng = np.random.default_rng(settings.seed)
-        self._centre = start.astype(float)
-        self._sent = 0
+        self.sites, self.x, self.price = problem.sites, start, problem.sites.price(start)
+        self.bound, self.pool = problem.packing_bound(), RowPool(len(start))
+        self.pool.add(self._trusted(problem, problem.first_rows()))
+        # One problem at two bases, so that neither side undoes the other's pivots.
+        self._near_best = self._near_relaxed = problem
+        self._linear = LinearRelaxation(self.pool, self.sites, settings)
+        self._cover = CoverRelaxation(self.pool, self.sites, solver, settings)
+        self._rng, self._report = np.random.default_rng(settings.seed), report
+        self._average, self._stalled = start.astype(float), 0
 
     @property
     def finished(self) -> bool:
         return meets(self.bound, self.price)
 
-    def begin(self, deadline: Deadline) -> None:
-        """What can be done without a solver."""
-        problem, sites = self.problem, self.problem.sites
-        if not self.finished and problem.failures and problem.blocks:
-            series = [row for block in problem.blocks for row in series_rows(block, problem.failures, deadline)]
-            self.pool.add(series)
-            self._raise_bound(problem.plain_bound(series))
-        if not self.finished:
-            self._offer(prune(problem, self.x, np.argsort(-sites.cost, kind="stable"), deadline))
-        if not self.finished and problem.failures == 0 and len(problem.blocks) > 1:
-            first, second = sorted(problem.blocks, key=lambda block: -block.rank)[:2]
-            chosen, rows = span_both(first, second, len(sites), deadline)
-            self.pool.add(rows)
-            self._raise_bound(problem.plain_bound(rows))
-            self._repair(chosen.astype(float), deadline)
-
-    def cut(self, deadline: Deadline) -> None:
-        """Add flats until the LP bound stops rising, and look for placements along the way."""
-        sites, stalled, best = self.problem.sites, 0, -1.0
-        for turn in itertools.count(1):
-            if self.finished or not self.problem.blocks or stalled >= _PATIENCE:
-                return
-            self._session.add_rows(*self.pool.arrays(self._sent))
-            self._sent = len(self.pool.rows)
-            solution = self._session.solve(deadline)
-            if solution.status is not Status.OPTIMAL or solution.x is None:
-                return
-            self._raise_bound(sites.round_up(solution.bound))
-            stalled = 0 if solution.bound > best + 0.01 * sites.cost.mean() else stalled + 1
-            best = best if stalled else solution.bound
+    def steps(self, deadline: Deadline) -> Iterator[None]:
+        """The search, with a pause after each step so that the other parts get their turn."""
+        self._without_solver(deadline)
+        yield
+        self._linear_rounds(deadline)
+        yield
+        if self.finished and self._cover.solver == "auto":
+            return
+        self._cover.start, self._cover.bound = self.x, self.bound
+        for found in cutting_planes(self._cover, self._integer_rows, deadline):
+            self._raise_bound(found.bound)
+            if found.solution is not None and not found.valid and not self.finished:
+                self._repair(found.solution.astype(float), deadline)
+                self._perturb(_PERTURBATIONS, deadline)
+                self._linear_rounds(deadline)
+                yield
             if self.finished:
                 return
-            added = self.pool.add(self._flats(solution.x, deadline))
-            for block in self.problem.blocks if stalled > 1 or not added else ():
-                added += self.pool.add(deep_flats(block, solution.x, self.problem.failures, 6 + stalled, deadline))
-            if not added or turn % 3 == 0:
-                self._repair(solution.x, deadline)
-                self._shake(stalled, deadline)
-            if not added:
+            self._cover.start, self._cover.bound = self.x, self.bound
+
+    def _without_solver(self, deadline: Deadline) -> None:
+        problem = self._near_best
+        if not self.finished and problem.failures and problem.tableaus:
+            self._pack(row for each in problem.tableaus for row in series_rows(each, problem.failures, deadline))
+        if not self.finished:
+            self._offer(prune(problem, self.x, np.argsort(-self.sites.cost, kind="stable"), deadline))
+        if not self.finished and problem.failures == 0 and len(problem.tableaus) > 1:
+            first, second = sorted(problem.tableaus, key=lambda tableau: -tableau.rank)[:2]
+            chosen, rows = span_both(first, second, len(self.sites), deadline)
+            self._pack(rows)
+            self._repair(chosen.astype(float), deadline)
+        if problem.failures and problem.tableaus and self.price - self.bound <= self.sites.cost.max():
+            # So near the bound it is usually the placement that is wanting, and an LP would be a dear way to find it.
+            self._perturb(_PERTURBATIONS, deadline)
+
+    def _linear_rounds(self, deadline: Deadline) -> None:
+        """Add flats until the LP bound stops rising, and look for placements along the way."""
+        if self.finished or not self._near_best.tableaus:
+            return
+        self._stalled, best = 0, -1.0
+        for turn, found in enumerate(cutting_planes(self._linear, self._fractional_rows, deadline), 1):
+            if found.solution is None:
+                return
+            self._raise_bound(self.sites.round_up(found.bound))
+            self._stalled = 0 if found.bound > best + _PROGRESS * self.sites.cost.mean() else self._stalled + 1
+            best = best if self._stalled else found.bound
+            if not self.finished and (found.valid or turn % _REPAIR_EVERY == 0):
+                self._repair(found.solution, deadline)
+                self._perturb(self._stalled, deadline)
+            if self.finished or self._stalled >= _PATIENCE:
                 return
 
-    def branch(self, deadline: Deadline) -> None:
-        """Solve the cover of the rows so far, and add rows that its solution breaks."""
-        from robustmcp.cover import solve_problem
+    def _fractional_rows(self, x: Point, deadline: Deadline) -> list[Row]:
+        if meets(self.sites.round_up(float(self.sites.cost @ x)), self.price):
+            return []
+        rows, problem = self._flats(x, deadline), self._near_relaxed
+        for tableau in problem.tableaus if self._stalled or not rows else ():
+            rows += hidden_flats(tableau, x, problem.failures, _FRANK_WOLFE_STEPS + self._stalled, deadline)
+        return self._trusted(problem, rows)
 
-        sites = self.problem.sites
-        fixed = sites.price(sites.lower)
-        result = solve_problem(
-            self.pool.cover(sites),
-            self.solver,
-            self.settings,
-            deadline,
-            warm_start=self.x - sites.lower,
-            lower_bound=max(0.0, self.bound - fixed) if self.solver == "auto" else 0.0,
-        )
-        self._raise_bound(fixed + result.lower_bound)
-        if result.x is None:
-            return
-        x = sites.lower + result.x
-        # A solution that came with the end of time is still worth the moment that checking it takes.
-        broken = list(self.problem.broken_rows(x, Deadline(0.2) if deadline.expired() else deadline))
-        if not broken:
+    def _integer_rows(self, x: Counts, deadline: Deadline) -> list[Row]:
+        problem = self._near_relaxed = self._near_relaxed.near(x, deadline)
+        if not (rows := list(problem.broken_rows(x, deadline))):
             self._offer(x)
-        elif not self.finished:
-            self.pool.add(broken)
-            self.pool.add(self._flats(x.astype(float), deadline))
-            self._repair(x.astype(float), deadline)
-            self._shake(10, deadline)
+        elif not meets(self._cover.bound, self.price):
+            rows += self._flats(x.astype(float), deadline)
+        return self._trusted(problem, rows)
 
-    @cached_property
-    def _session(self) -> HighsSession:
-        from robustmcp.backends.highs import HighsSession
+    def _flats(self, x: Point, deadline: Deadline) -> list[Row]:
+        # Ties go the way of the recent solutions, whose average is nearer to the valid ones than any of them.
+        self._average += _MEMORY * (x - self._average)
+        order = x + 1e-3 * self._average
+        problem = self._near_relaxed = self._near_relaxed.near(order, deadline)
+        return [row for tableau in problem.tableaus for row in broken_flats(tableau, x, order, problem.failures)]
 
-        sites = self.problem.sites
-        return HighsSession(sites.cost, sites.upper, self.settings, sites.lower)
+    def _trusted(self, problem: Controllability, rows: Iterable[Row]) -> list[Row]:
+        """Without the rows that the best placement breaks, which rest on a false zero of floating point."""
+        return [(sites, demand) for sites, demand in rows if problem.exact or self.x[sites].sum() >= demand]
 
-    def _offer(self, x: Counts) -> None:
-        if (price := self.problem.sites.price(x)) <= self.price:
+    def _pack(self, rows: Iterable[Row]) -> None:
+        self.pool.add(rows := self._trusted(self._near_best, rows))
+        self._raise_bound(self._near_best.packing_bound(rows))
+
+    def _offer(self, x: Counts | None) -> None:
+        if x is not None and (price := self.sites.price(x)) <= self.price:
             self.x, self.price = x, price
             self._report()
 
@@ -131,22 +145,17 @@ class PartSearch:
         self.bound = max(self.bound, bound)
         self._report()
 
-    def _flats(self, x: Point, deadline: Deadline) -> Iterator[Row]:
-        # Ties go the way of the recent solutions, whose average is nearer to the valid ones than any of them.
-        self._centre += 0.3 * (x - self._centre)
-        for block in self.problem.blocks:
-            yield from broken_flats(block, x, x + 1e-3 * self._centre, self.problem.failures, deadline)
-
     def _repair(self, x: Point, deadline: Deadline) -> None:
-        self._offer(repair(self.problem, x, self._rng.random(len(x)), deadline))
+        self._offer(repair(self._near_relaxed, x, self._rng.random(len(x)), deadline))
 
-    def _shake(self, times: int, deadline: Deadline) -> None:
+    def _perturb(self, times: int, deadline: Deadline) -> None:
         """Add a few actuators at random and drop the old ones first, which wanders among the best placements."""
         for _ in range(times):
             if self.finished:
                 return
             x, keys = self.x.copy(), self._rng.random(len(self.x))
-            added = self._rng.permutation(np.flatnonzero(x < self.problem.sites.upper))[:_SHAKEN]
+            added = self._rng.permutation(np.flatnonzero(x < self.sites.upper))[:_ADDED]
+            self._near_best = self._near_best.near(x, deadline)
             x[added] += 1
             keys[added] += 1
-            self._offer(prune(self.problem, x, np.argsort(keys), deadline))
+            self._offer(prune(self._near_best, x, np.argsort(keys), deadline))

@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from robustmcp.conditions.controllability import Controllability
+from robustmcp.model.errors import SizeLimitError
 from robustmcp.model.incidence import Indices
 from robustmcp.model.settings import Settings
-from robustmcp.model.sites import Counts
+from robustmcp.model.sites import Counts, Sites
 from robustmcp.placement.controllable.presolve import independent_parts, presolve
 from robustmcp.placement.controllable.repair import repair
 from robustmcp.placement.controllable.search import PartSearch
-from robustmcp.placement.pool import Placement, RowPool
+from robustmcp.placement.pool import Placement
 from robustmcp.runtime.deadline import Deadline, until_stopped
+from robustmcp.runtime.schedule import or_a_moment
+
+_Part = tuple[Indices, Controllability, Counts]
+"""The sites of a part, its problem, and a valid placement for it."""
+_REACH = 100_000_000
+"""The cell updates, a few tenths of a second, that may go to starting from the given placement."""
 
 
 def cheapest_placement(
@@ -27,42 +35,68 @@ def cheapest_placement(
 ) -> Placement:
     """Improve on a valid `start` until it is proven or time is up. `report` hears of each new price and bound.
 
-    A named solver gets the whole problem, without presolve. ``greedy`` keeps `start` and gives a plain bound.
+    A named solver gets the problem without presolve. ``greedy`` keeps `start` and gives a packing bound.
     """
     searches: list[tuple[Indices, PartSearch]] = []
-    sites, complete = problem.sites, False
-    outside = 0.0
+    sites, outside = problem.sites, None
 
-    def totals() -> tuple[float, float]:
+    def totals(outside: float) -> tuple[float, float]:
         return outside + sum(s.price for _, s in searches), outside + sum(s.bound for _, s in searches)
 
     def changed() -> None:
-        if report is not None and complete:
-            report(*totals())
+        if report is not None and outside is not None:
+            report(*totals(outside))
 
-    with until_stopped(deadline):
-        if solver in ("highs", "cpsat"):
-            parts = [(np.arange(len(sites)), problem)]
-        else:
-            reduced = presolve(problem, deadline)
-            sites, parts = reduced.sites, sorted(independent_parts(reduced), key=lambda part: len(part[0]))
-        for own, part in parts:
-            x = np.clip(start[own], part.sites.lower, part.sites.upper)
-            if not part.accepts(x, deadline):
-                x = repair(part, x.astype(float), np.zeros(len(x)), deadline)
-            searches.append((own, PartSearch(part, x, solver, settings, changed)))
+    # A tableau that fills in beyond the size limit ends the search as the deadline does.
+    with until_stopped(deadline), suppress(SizeLimitError):
+        presolved = None if solver in ("highs", "cpsat") else _presolved(problem, start, deadline)
+        sites, parts = presolved or (sites, [(np.arange(len(sites)), problem.near(start, deadline), start)])
+        searches += [(own, PartSearch(part, x, solver, settings, changed)) for own, part, x in parts]
         outside = sites.price(_assembled(sites.lower, [(own, 0) for own, _ in searches]))
-        complete = True
         changed()
-        if solver != "greedy":
-            _search([search for _, search in searches], solver, deadline)
-    if not complete:
-        return Placement(start, problem.plain_bound(), (RowPool.of(problem).rows, problem.sites))
+        running = [search.steps(deadline) for _, search in searches if solver != "greedy"]
+        while running:
+            running = [steps for steps in running if next(steps, False) is None]
+    if outside is None:
+        return Placement(start, problem.packing_bound(), (list(problem.first_rows()), problem.sites))
     x = _assembled(sites.lower, [(own, search.x) for own, search in searches])
-    if solver == "greedy" or sites.price(start) < sites.price(x):
-        x = start
+    x = start if solver == "greedy" else min(_confirmed(problem, x, start, deadline), start, key=sites.price)
     rows = [(own[row], demand) for own, search in searches for row, demand in search.pool.rows]
-    return Placement(x, min(totals()[1], sites.price(x)), (rows, sites))
+    return Placement(x, min(totals(outside)[1], sites.price(x)), (rows, sites))
+
+
+def _presolved(problem: Controllability, start: Counts, deadline: Deadline) -> tuple[Sites, list[_Part]] | None:
+    """The tightened limits and the parts, smallest first. None if floating point has left a part without a solution."""
+    reduced, parts = presolve(problem, deadline), []
+    if (reduced.sites.lower > reduced.sites.upper).any():
+        return None
+    for own, part in sorted(independent_parts(reduced), key=lambda each: len(each[0])):
+        x = np.clip(_within_reach(part, start[own]), part.sites.lower, part.sites.upper)
+        part = part.near(x, deadline)
+        valid = x if part.accepts(x, deadline) else repair(part, x.astype(float), np.zeros(len(x)), deadline)
+        if valid is None:
+            return None
+        parts.append((own, part, valid))
+    return reduced.sites, parts
+
+
+def _within_reach(part: Controllability, x: Counts) -> Counts:
+    """x, unless pivoting to it is dear. The present bases are then as good a start, and far sparser."""
+    if sum(each.rank * len(each.others) * np.count_nonzero(x[each.basis] == 0) for each in part.tableaus) <= _REACH:
+        return x
+    return np.bincount(np.concatenate([each.basis for each in part.tableaus]), minlength=len(x)).clip(0, 1)
+
+
+def _confirmed(problem: Controllability, x: Counts, start: Counts, deadline: Deadline) -> Counts:
+    """x, or in floating point what the problem as given makes of it, since a reduction may rest on a false zero."""
+    if problem.exact:
+        return x
+    with until_stopped(deadline):
+        if problem.accepts(x, or_a_moment(deadline)):
+            return x
+        if (repaired := repair(problem, x.astype(float), np.zeros(len(x)), or_a_moment(deadline))) is not None:
+            return repaired
+    return start
 
 
 def _assembled(base: Counts, parts: list[tuple[Indices, Counts | int]]) -> Counts:
@@ -70,16 +104,3 @@ def _assembled(base: Counts, parts: list[tuple[Indices, Counts | int]]) -> Count
     for own, values in parts:
         x[own] = values
     return x
-
-
-def _search(searches: list[PartSearch], solver: str, deadline: Deadline) -> None:
-    for search in searches:
-        search.begin(deadline)
-    while searches:
-        for search in searches:
-            search.cut(deadline)
-        for search in searches:
-            if not search.finished or solver != "auto":
-                deadline.check()
-                search.branch(deadline)
-        searches = [search for search in searches if search.problem.blocks and not search.finished]

@@ -7,24 +7,17 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import structural_rank
 
 from robustmcp.finite_field.field import Field, Ints, Polynomial
 from robustmcp.finite_field.krylov import Operator, irreducible_factors
-from robustmcp.matroid.span import MAX_CELLS, Span
+from robustmcp.matroid.span import Span
 from robustmcp.matroid.tableau import ExactTableau
 from robustmcp.model.incidence import Indices
 from robustmcp.spectrum.exact.nullspace import Equation, null_space
 from robustmcp.spectrum.exact.pencil import Pencil
 
 _MOST_SAMPLES = 24
-"""Eigenspaces of a higher dimension than this are found by elimination."""
-
-
-def try_null_space(pencil: Pencil) -> None:
-    """If A's pattern alone promises a null space beyond the size limit, find out before the long work begins."""
-    if pencil.n**2 > 4 * MAX_CELLS and (rank := structural_rank(pencil.A)) * (pencil.n - rank) > MAX_CELLS:
-        _eliminated(pencil, pencil.field.polynomial([0, 1]), np.arange(pencil.n))
+"""Eigenspaces of a higher dimension than this are found by elimination: each draw is a pass over the matrix."""
 
 
 def _parts(pencil: Pencil, factors: list[Polynomial]) -> Iterator[tuple[Operator, Ints]]:
@@ -70,8 +63,8 @@ def _sampled(pencil: Pencil, pending: dict[int, tuple[Polynomial, Indices]]) -> 
             coefficients = operator.eigenvector(w, factor)[:, np.searchsorted(operator.states, states)]
             drawn[k].append(fields[k].from_coefficients(coefficients))
             if count > 2 and _dependent(pencil, fields[k], drawn[k]):
-                block = (np.arange(count - 1), states, np.array(drawn.pop(k)[:-1]))
-                spans[k] = Span.of(fields[k], count - 1, pencil.n, [block])
+                piece = (np.arange(count - 1), states, np.array(drawn.pop(k)[:-1]))
+                spans[k] = Span.of(fields[k], count - 1, pencil.n, [piece])
                 del pending[k]
     return spans
 

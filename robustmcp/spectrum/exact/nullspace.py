@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import heapq
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
 from robustmcp.finite_field.field import Field
-from robustmcp.matroid.span import Span, dense_block
+from robustmcp.matroid.limits import dense_zeros
+from robustmcp.matroid.span import Span
 from robustmcp.matroid.tableau import ExactTableau
-from robustmcp.model.incidence import components, groups
+from robustmcp.model.incidence import Indices, components
 from robustmcp.runtime.deadline import Deadline
 
 Equation = dict[int, Any]
@@ -20,6 +24,8 @@ Equation = dict[int, Any]
 
 _DENSE_COST = 600
 """A sparse pivot that would update more entries than this is left to the compiled dense elimination."""
+_BATCH = 256
+"""Free unknowns to one dense substitution. More mean fewer passes over the equations, but more zeros in each."""
 
 
 def null_space(field: Field, equations: list[Equation], unknowns: list[int], size: int, deadline: Deadline) -> Span:
@@ -86,10 +92,10 @@ def _eliminate_sparse(equations: list[Equation], deadline: Deadline) -> list[tup
 
 def _eliminate_dense(field: Field, equations: list[Equation], deadline: Deadline) -> list[tuple[int, Equation]]:
     unknowns = np.array(sorted(set().union(*equations)), dtype=np.intp)
-    block = dense_block(field, len(equations), len(unknowns))
-    for row, equation in zip(block, equations, strict=True):
+    matrix = dense_zeros(field, len(equations), len(unknowns))
+    for row, equation in zip(matrix, equations, strict=True):
         row[np.searchsorted(unknowns, list(equation))] = field.array(list(equation.values()))
-    tableau = ExactTableau.of(field, block, unknowns, deadline)
+    tableau = ExactTableau.of(field, matrix, unknowns, deadline)
     solved = []
     for row, unknown in enumerate(tableau.basis.tolist()):
         filled = tableau.pattern(row)
@@ -101,7 +107,7 @@ def _eliminate_dense(field: Field, equations: list[Equation], deadline: Deadline
 def _substitute(
     field: Field, solved: list[tuple[int, Equation]], unknowns: list[int], size: int, deadline: Deadline
 ) -> Span:
-    """Write every unknown in the free ones, with one dense block for each connected group."""
+    """Write every unknown in the free ones, a batch of those at a time, with only the unknowns that it reaches."""
     free = np.setdiff1d(unknowns, [unknown for unknown, _ in solved]).astype(np.intp)
     alive = set(free.tolist())
     steps = []
@@ -112,22 +118,24 @@ def _substitute(
             steps += terms
     targets, sources = (np.array([step[k] for step in steps], dtype=np.intp) for k in (0, 1))
     factors = field.array([step[2] for step in steps])
-    _, labels = components(sparse.csr_array((np.ones(len(steps), bool), (targets, sources)), shape=(size, size)))
-    linked = np.unique(labels[targets])
-    places = np.full(size, -1)
-    places[linked] = np.arange(len(linked))
-    blocks, one = [], field.array([field.element(1)])
-    is_free = np.isin(sources, free)
-    for terms, rows in zip(*(groups(places[labels[each]], len(linked)) for each in (targets, free)), strict=True):
-        deadline.check()
-        involved, direct, later = np.unique(targets[terms]), terms[is_free[terms]], terms[~is_free[terms]]
-        block = dense_block(field, len(involved), len(rows))
-        block[np.searchsorted(involved, targets[direct]), np.searchsorted(free[rows], sources[direct])] = factors[
-            direct
-        ]
-        local_targets, local_sources = (np.searchsorted(involved, each[later]) for each in (targets, sources))
-        field.accumulate(local_targets, local_sources, factors[later], block, block)
-        blocks.append((rows, involved, block.T))
-    span = Span.of(field, len(free), size, blocks)
-    rows, columns = np.append(span.rows, np.arange(len(free))), np.append(span.columns, free)
-    return Span(field, len(free), size, rows, columns, np.append(span.values, np.repeat(one, len(free))))
+    uses = sparse.csr_array(
+        (np.ones(len(steps)), (sources.astype(np.int32), targets.astype(np.int32))), shape=(size, size)
+    )
+    used = np.flatnonzero(np.diff(uses.indptr)[free])
+    used = used[np.argsort(components(uses)[1][free[used]], kind="stable")]
+
+    def batches() -> Iterator[tuple[Indices, Indices, NDArray[Any]]]:
+        for first in range(0, len(used), _BATCH):
+            deadline.check()
+            rows = used[first : first + _BATCH]
+            reached = np.isfinite(dijkstra(uses, indices=free[rows], min_only=True))
+            places, terms = np.cumsum(reached) - 1, reached[sources]
+            values = dense_zeros(field, int(reached.sum()), len(rows))
+            values[places[free[rows]], np.arange(len(rows))] = one[0]
+            field.accumulate(places[targets[terms]], places[sources[terms]], factors[terms], values, values)
+            yield rows, np.flatnonzero(reached), values.T
+
+    one = field.array([field.element(1)])
+    span, alone = Span.of(field, len(free), size, batches()), np.setdiff1d(np.arange(len(free)), used)
+    rows, columns = np.append(span.rows, alone), np.append(span.columns, free[alone])
+    return Span(field, len(free), size, rows, columns, np.append(span.values, np.repeat(one, len(alone))))

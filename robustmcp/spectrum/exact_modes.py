@@ -14,7 +14,7 @@ from robustmcp.finite_field.krylov import Operator, irreducible_factors, refined
 from robustmcp.model.incidence import Indices, components
 from robustmcp.model.matrix import Matrix
 from robustmcp.runtime.deadline import Deadline
-from robustmcp.spectrum.exact.eigenspaces import eigenspaces, try_null_space
+from robustmcp.spectrum.exact.eigenspaces import eigenspaces
 from robustmcp.spectrum.exact.pencil import Pencil
 from robustmcp.spectrum.exact.rational import name_root
 from robustmcp.spectrum.modes import Mode, Requirements
@@ -31,7 +31,6 @@ def exact_requirements(
 ) -> Requirements:
     """The requirements on the states, or on the columns of `candidates`. Sites in `suspects` are among the probes."""
     pencil = Pencil(plant.A, plant.E, generator_for(plant.A, 1, *seeds), deadline)
-    try_null_space(pencil)
     simple_roots, repeated_roots = pencil.roots_in(plant.region)
     columns = None if candidates is None else pencil.field.residues(candidates)
     locate = partial(name_root, plant.A, plant.E, region=plant.region)
