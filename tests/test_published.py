@@ -2,7 +2,9 @@
 
 import csv
 import json
+from fractions import Fraction
 
+import flint
 import numpy as np
 import pytest
 import scipy.linalg
@@ -11,9 +13,16 @@ import robustmcp as rm
 from robustmcp.cli import main
 
 
+def residue(value, p):
+    exact = Fraction(repr(value)) if value else Fraction(0)
+    return exact.numerator * pow(exact.denominator, -1, p) % p
+
+
 def rows_of(path):
     with path.open() as stream:
-        return list(csv.DictReader(stream))
+        rows = list(csv.DictReader(stream))
+    assert rows
+    return rows
 
 
 @pytest.mark.parametrize("failures", ["0", "1"])
@@ -38,7 +47,7 @@ def test_authority_optima(data):
         design = rm.place_actuators(system, 1, min_authority=floor, no_margin=True)
         assert (design.status, design.objective) == ("optimal", int(row["value"])), row
         couplings = np.abs(scipy.linalg.eig(system.A.toarray().T)[1].T @ design.B)
-        assert np.linalg.norm(np.sort(couplings)[:, :-1], axis=1).min() >= floor, row
+        assert np.sort(couplings)[:, -2].min() >= floor, row
 
 
 @pytest.mark.parametrize(("name", "margin"), [("pde", 0.0858), ("building", 0.0207)])
@@ -49,8 +58,17 @@ def test_the_default_placement_has_the_most_authority(data, name, margin):
 @pytest.mark.parametrize("name", ["tl", "hf2d6_m529"])
 def test_plants_with_a_mass_matrix(data, name):
     system = rm.read_system(data / f"plants/{name}.mat")
-    assert system.E is not None
-    assert rm.place_actuators(system, no_margin=True).objective == 1
+    A, E = system.A.toarray(), system.E.toarray()
+    design = rm.place_actuators(system, no_margin=True)
+    assert design.objective == 1
+    # The Krylov space of A E⁻¹ from B, modulo a prime: its full rank proves controllability.
+    p, (state,) = 2**61 - 1, design.states
+    A, E = (flint.nmod_mat([[residue(value, p) for value in row] for row in M.tolist()], p) for M in (A, E))
+    step, column, columns = A * E.inv(), flint.nmod_mat([[int(i == state)] for i in range(system.n)], p), []
+    for _ in range(system.n):
+        columns.append(column.entries())
+        column = step * column
+    assert flint.nmod_mat(columns, p).rank() == system.n
 
 
 @pytest.mark.parametrize(
