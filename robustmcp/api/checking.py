@@ -68,18 +68,21 @@ def verify(
     """
     arguments = dict(locals())
     del arguments["B"]
+    # More failures than inputs are a question with an answer, so there is no limit on them here.
+    arguments |= {"failures": 0, "sensors": B.sensors if isinstance(B, Design) else sensors}
+    problem = problem_of(**arguments)
     if isinstance(B, Design):
         if B.matrix is None:
             raise InputError(f"This design is {B.status}, and has no matrix to verify.")
-        arguments["sensors"] = B.sensors
-        if B.own_candidates or (candidates is not None and B.gains is not None):
-            arguments["candidates"] = "own" if candidates is None else candidates
+        own = [system.C if B.sensors else system.B for system in problem.systems]
+        if B.own_candidates and candidates is None and None not in own:
+            arguments["candidates"] = "own"
+            problem = problem_of(**arguments)
+        if problem.candidates is not None and B.gains is not None:
             B = B.gains
         else:
+            problem = replace(problem, candidates=None)
             B = Matrix(B.matrix, stated=EXACT if B.gains is None else None)
-    # More failures than inputs are a question with an answer, so there is no limit on them here.
-    arguments["failures"] = 0
-    problem = problem_of(**arguments)
     problem = replace(problem, failures=whole("failures", failures, 0))
     with blas_threads_for(problem.systems[0].n, problem.settings.threads):
         result = verdict_on(problem, _matrices(problem, B))

@@ -74,7 +74,7 @@ def _fewest_inputs(conditions: Conditions, x: Counts, deadline: Deadline, enough
         elif best.count > enough:
             best = JointModel(conditions, fixed, best.count - 1).fewest(None, least, deadline).pattern or best
         # Under a measure of effort, another placement at this price is not as good.
-        if best.count > enough and problem.solver != "greedy" and problem.effort is None:
+        if best.count > enough and problem.solver != "greedy" and not problem.seeks_effort:
             other = JointModel(conditions, problem.sites, best.count - 1).fewest(
                 problem.sites.price(x), least, deadline
             )
@@ -93,7 +93,9 @@ def _cheapest_with_inputs(conditions: Conditions, x: Counts, known: float, input
     if inputs < _least_inputs(conditions) or (sites.lower > sites.upper).any():
         return Merged(None, math.inf)
     merged, _ = _fewest_inputs(conditions, x, deadline.within(deadline.remaining() / 3), inputs)
-    if problem.effort is not None:
+    if problem.seeks_effort:
+        while merged.count < inputs and merged.shared.any():  # separate inputs nearly always steer with less effort
+            merged = merged.split(inputs)
         return Merged(merged if merged.count <= inputs else None, known)
     folded = _folded(merged, inputs)
     best = None if (folded.x > sites.upper).any() else folded

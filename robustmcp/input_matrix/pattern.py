@@ -54,10 +54,10 @@ class Pattern:
         """The actuators that are not alone in their input."""
         return np.bincount(self.inputs)[self.inputs] > 1
 
-    def split(self) -> Pattern:
-        """With about a quarter more inputs, by halving the fullest. That leaves a robust pattern robust."""
+    def split(self, most: int) -> Pattern:
+        """With a quarter more inputs, up to `most`, by halving the fullest. That leaves a robust pattern robust."""
         inputs = self.inputs.copy()
-        for number in range(self.count, self.count + max(1, self.count // 4)):
+        for number in range(self.count, min(self.count + max(1, self.count // 4), most)):
             inputs[np.flatnonzero(inputs == np.argmax(np.bincount(inputs)))[1::2]] = number
         return Pattern.of(self.size, self.sites, inputs)
 

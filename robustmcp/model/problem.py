@@ -104,6 +104,11 @@ class Problem:
         return "sensor" if self.sensors else "actuator"
 
     @property
+    def seeks_effort(self) -> bool:
+        """Whether effort chooses the placement, and does not only rate it."""
+        return self.effort is not None and (self.effort.budget, self.effort.max_effort) != (None, None)
+
+    @property
     def backend(self) -> str:
         """The solver for the models that the cover engine does not take."""
         if self.solver in ("highs", "cpsat"):

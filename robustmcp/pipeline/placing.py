@@ -18,7 +18,7 @@ from robustmcp.spectrum.spaces import Unresolved
 def place(analysis: Analysis, conditions: Conditions) -> BestPlacement:
     """Without a measure of effort, the choice among the cheapest placements goes by authority."""
     problem, schedule = analysis.problem, analysis.schedule
-    if problem.effort is not None and (problem.effort.budget is not None or problem.effort.max_effort is not None):
+    if problem.seeks_effort:
         from robustmcp.pipeline.effort import placement_for_effort
 
         return placement_for_effort(analysis, conditions)

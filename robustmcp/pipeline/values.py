@@ -38,11 +38,12 @@ def choose_values(analysis: Analysis, merged: BestPattern) -> InputMatrices:
         deadline = analysis.schedule.for_check()
         if chosen.plain or (option := unmet_option(problem, analysis.plants, chosen.matrices, deadline)) is None:
             return chosen
-        finer = pattern.split() if not analysis.schedule.search.expired() else Pattern.dedicated(pattern.x)
-        if not pattern.shared.any() or (isinstance(problem.inputs, int) and finer.count > problem.inputs):
+        most = problem.inputs if isinstance(problem.inputs, int) else len(pattern.sites)
+        if pattern.count >= most or not pattern.shared.any():
             limit = "inputs" if pattern.shared.any() else "gain_budget"
             raise NoDesign(f"No B within `{limit}` was found that meets `{option}`, and none was ruled out.", 0.0)
-        pattern = finer
+        late = analysis.schedule.search.expired() and most >= len(pattern.sites)
+        pattern = Pattern.dedicated(pattern.x) if late else pattern.split(most)
 
 
 def _values(analysis: Analysis, pattern: Pattern, limits: ValueLimits, rng: np.random.Generator) -> Values:

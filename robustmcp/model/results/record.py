@@ -6,6 +6,7 @@ import math
 from dataclasses import fields, is_dataclass
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 SCHEMA = 1
@@ -27,6 +28,8 @@ def entries_of(matrix: sparse.csr_array, by_row: bool = False) -> dict[str, list
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, str):
         return str(value)
     if isinstance(value, complex):
