@@ -6,11 +6,12 @@ not orthogonal to it. That holds for any columns as sites. The fewer such sites 
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
+from robustmcp.model.matrix import Matrix
 from robustmcp.model.phrases import counted, listed
 from robustmcp.model.problem import Problem
 from robustmcp.model.rows import ModeRow, Row
@@ -18,6 +19,7 @@ from robustmcp.model.sites import Counts
 from robustmcp.robustness.assess import check_tolerance
 from robustmcp.robustness.domain import Domain
 from robustmcp.robustness.parts import dense_rows, dynamics_of, joined_states
+from robustmcp.robustness.radius import ToleranceProofs
 from robustmcp.robustness.separation import Separation
 from robustmcp.runtime.deadline import Deadline, until_stopped
 from robustmcp.spectrum.plant import Plant
@@ -31,8 +33,9 @@ class Tolerance:
 
     def __init__(self, problem: Problem, plant: Plant, number: int) -> None:
         check_tolerance(plant, problem.candidates_of(number))
-        self.problem, self.plant, self.number = problem, plant, number
-        self._deadline = Deadline()
+        self.problem, self.number = problem, number
+        self._parts = _separations(problem, plant, problem.candidates_of(number))
+        self._deadline, self._proving = Deadline(), True
 
     def first_rows(self) -> list[ModeRow]:
         """The rows of the eigenvectors themselves, as many as a quarter of the time allows."""
@@ -45,19 +48,19 @@ class Tolerance:
         return rows
 
     def broken_rows(self, x: Counts, deadline: Deadline) -> Iterator[Row]:
+        """Those that local searches find or, if they find none, one that the certificate finds."""
         broken = False
-        for row in self.likely_broken_rows(x, deadline):
-            broken = True
-            yield row
-        for part in () if broken else self._parts:
-            for support in part.supports(part.certified(x, deadline), x, deadline):
-                yield support.sites, self.problem.failures + 1
+        for find in (Separation.searched, Separation.certified)[: 1 + self._proving]:
+            for part in () if broken else self._parts:
+                for support in part.supports(find(part, x, deadline), x, deadline, _ROWS_PER_ROUND):
+                    broken = True
+                    yield support.sites, self.problem.failures + 1
 
-    def likely_broken_rows(self, x: Counts, deadline: Deadline) -> Iterator[Row]:
-        """The broken rows that local searches find. It is far quicker on a good placement, and nearly always right."""
-        for part in self._parts:
-            for support in part.supports(part.searched(x, deadline), x, deadline, _ROWS_PER_ROUND):
-                yield support.sites, self.problem.failures + 1
+    def unproven(self) -> Tolerance:
+        """With local searches alone. The two share what they learn."""
+        twin = copy.copy(self)
+        twin._proving = False
+        return twin
 
     def obstacle(self, deadline: Deadline) -> str | None:
         problem, upper, self._deadline = self.problem, self.problem.sites.upper, deadline
@@ -75,14 +78,14 @@ class Tolerance:
                     return f"{change} makes {mode} need {needed} among {labels}, but {limits}."
         return None
 
-    @cached_property
-    def _parts(self) -> list[Separation]:
-        problem, candidates = self.problem, self.problem.candidates_of(self.number)
-        if not problem.tolerance or Domain(self.plant.region, 1.0).empty:
-            return []
-        sets = joined_states(self.plant, candidates and candidates.values)
-        columns = [dense_rows(candidates.values, s) if candidates else (np.eye(len(s)), s) for s in sets]
-        return [
-            Separation(dynamics, *block, problem.failures, problem.tolerance)
-            for dynamics, block in zip(dynamics_of(self.plant, sets), columns, strict=True)
-        ]
+
+def _separations(problem: Problem, plant: Plant, candidates: Matrix | None) -> list[Separation]:
+    if not problem.tolerance or Domain(plant.region, 1.0).empty:
+        return []
+    sets = joined_states(plant, candidates and candidates.values)
+    columns = [dense_rows(candidates.values, s) if candidates else (np.eye(len(s)), s) for s in sets]
+    proofs = ToleranceProofs.of(plant, problem.tolerance)
+    return [
+        Separation(dynamics, *block, problem.failures, proofs)
+        for dynamics, block in zip(dynamics_of(plant, sets), columns, strict=True)
+    ]

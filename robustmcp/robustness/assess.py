@@ -20,7 +20,7 @@ from robustmcp.robustness.fragility import DoubtedPart
 from robustmcp.robustness.inputs import Floats, Inputs
 from robustmcp.robustness.parts import Part, Witness, dense_rows, dynamics_of, joined_states
 from robustmcp.robustness.pencil import EPSILON, Array, norm_bound
-from robustmcp.robustness.radius import ACCURACY, certified_radius, level_of, witnesses_within
+from robustmcp.robustness.radius import ACCURACY, ToleranceProofs, certified_radius
 from robustmcp.robustness.search import least_residual
 from robustmcp.runtime.deadline import Deadline, OutOfTime
 from robustmcp.spectrum.plant import Plant
@@ -115,7 +115,7 @@ def assess(
     try:
         best = least_residual(parts, deadline)
         if measure:
-            result = _measured(result, plant.n, parts, best, tolerance, deadline)
+            result = _measured(result, plant, parts, best, tolerance, deadline)
         if not exact:
             E = plant.E and plant.E.precision
             doubts = (_doubt_in_lines(part, *block, precision) for part, block in zip(parts, blocks, strict=True))
@@ -151,18 +151,24 @@ def _residual(witness: Witness | None) -> float:
 
 
 def _measured(
-    result: Robustness, n: int, parts: Sequence[Part], best: Witness | None, tolerance: float | None, deadline: Deadline
+    result: Robustness,
+    plant: Plant,
+    parts: Sequence[Part],
+    best: Witness | None,
+    tolerance: float | None,
+    deadline: Deadline,
 ) -> Robustness:
     """With the radius, and the verdict on the tolerance."""
     if best is None:
         return result if tolerance is None else replace(result, tolerant=True, tolerance_certified=True)
     best, lower = certified_radius(parts, best, deadline)
     if tolerance is not None:
-        if tolerance > (lower or 0) and best.residual > level_of(tolerance):
+        proofs = ToleranceProofs.of(plant, tolerance)
+        if tolerance > (lower or 0) and best.residual > proofs.level:
             try:
-                found = (witness for part in parts for witness in witnesses_within(part, tolerance, deadline))
+                found = filter(None, (proofs.witness(part, deadline) for part in parts))
                 best = next(found, best)
-                lower = tolerance if best.residual > level_of(tolerance) else lower
+                lower = tolerance if best.residual > proofs.level else lower
             except (Undecided, OutOfTime) as reason:
                 warning = (
                     f"The radius is not certified to exceed the tolerance, since {str(reason) or 'time ran out'}. "
@@ -170,9 +176,9 @@ def _measured(
                 )
                 result = replace(result, warnings=(warning,))
         # A radius of 0 is lost in round-off, and is left to the exact check of controllability.
-        tolerant = not tolerance or best.residual > level_of(tolerance)
+        tolerant = not tolerance or best.residual > proofs.level
         result = replace(result, tolerant=tolerant, tolerance_certified=tolerant and tolerance <= (lower or 0))
-    witness = np.zeros(n, complex)
+    witness = np.zeros(plant.n, complex)
     witness[best.part.dynamics.states] = best.direction
     return replace(
         result, radius=best.residual, lower=lower, eigenvalue=best.eigenvalue, lost=best.lost, witness=witness

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,8 @@ _DIRECT = 12
 """Up to this many rows, one SVD is quicker than the several calls of an inverse iteration."""
 _STEPS = 40
 """Of one descent, which mostly takes under five."""
+_ROUGH = 0.05
+"""While a step promises more than this share of the squared value, a rough value is enough to judge it."""
 _SETTLED = 1e-4
 """A descent ends when its next step promises less than this share of the value."""
 
@@ -43,6 +45,7 @@ class Point:
     vector: Array
     slope: complex
     curvature: float
+    rough: bool
 
     @property
     def promise(self) -> float:
@@ -81,15 +84,18 @@ class Pencil:
         """Bounds on ‖P‖ and ‖Q‖."""
         return norm_bound(self.P), norm_bound(self.Q)
 
-    def at(self, eigenvalue: complex) -> Point:
+    def at(self, eigenvalue: complex, rough: bool = False) -> Point:
+        """A `rough` value is quicker, and may be a tenth too high where the two least singular values are close."""
         shift = eigenvalue.conjugate() if eigenvalue.imag else eigenvalue.real
         tall = (self.P - shift * self.Q).T
-        smallest = _by_svd if len(self.P) <= _DIRECT else _by_inverse_iteration
-        vector, moved, across = smallest(tall, self.Q)
+        if len(self.P) <= _DIRECT:
+            (vector, moved, across), rough = _by_svd(tall, self.Q), False
+        else:
+            vector, moved, across, rough = _by_inverse_iteration(tall, self.Q, rough)
         residual = tall @ vector
         slope = -complex(np.vdot(residual, moved))
         curvature = max(across**2, 1e-100)
-        return Point(eigenvalue, length(residual), vector, slope, curvature)
+        return Point(eigenvalue, length(residual), vector, slope, curvature, rough)
 
     def descend(
         self, point: Point, domain: Domain, cutoff: float, enough: float = 0.0, ends: Sequence[Point] = ()
@@ -105,17 +111,22 @@ class Pencil:
             target = domain.moved(point.eigenvalue, -point.slope / curvature)
             step = target - point.eigenvalue
             gain = abs(point.change(step, curvature))
+            if point.rough and gain <= _ROUGH * point.value**2 and enough < point.value < 1.3 * cutoff:
+                point = self.at(point.eigenvalue)
+                continue
             if gain <= _SETTLED * point.value**2 or abs(step) <= 2 * EPSILON * abs(target):
                 break
             if point.value**2 - 10 * gain > cutoff**2 or point.value <= EPSILON**2 * self.sizes[0]:
                 break
             if point.value <= enough or any(end.covers(point) for end in ends):
                 break
-            trial = self.at(target)
+            trial = self.at(target, rough=gain > _ROUGH * point.value**2)
             if trial.value < point.value:
                 secant = ((trial.slope - point.slope) / step).real
                 curvature = min(max(secant, curvature / 10), trial.curvature)
                 point = trial
+            elif trial.rough:
+                point, curvature = self.at(point.eigenvalue) if point.rough else point, curvature * 4
             elif point.value <= EPSILON * self.sizes[0] and curvature > point.curvature:
                 break
             else:
@@ -156,7 +167,7 @@ def triangular_factor(tall: Array) -> tuple[Array, Array, Array]:
     """R of a QR factorization, made invertible within round-off; and the reflectors with their factors."""
     geqrf = lapack.zgeqrf if tall.dtype.kind == "c" else lapack.dgeqrf
     reflectors, factors, _, _ = geqrf(tall, lwork=32 * tall.shape[1])
-    R = np.triu(reflectors[: tall.shape[1]])
+    R = reflectors[: tall.shape[1]] * _upper_ones(tall.shape[1])
     sizes = np.abs(R.diagonal())
     if sizes.min() <= (floor := EPSILON**2 * sizes.max() or 1e-60):
         faint = np.flatnonzero(sizes <= floor)
@@ -173,41 +184,48 @@ def _by_svd(tall: Array, Q: Floats) -> tuple[Array, Array, float]:
     return vector, moved, length(moved - others @ (moved @ others.conj()))
 
 
-def _by_inverse_iteration(tall: Array, Q: Floats) -> tuple[Array, Array, float]:
-    """As `_by_svd`, from a QR factorization."""
+def _by_inverse_iteration(tall: Array, Q: Floats, rough: bool) -> tuple[Array, Array, float, bool]:
+    """As `_by_svd`, from a QR factorization; and whether the vector was left rough."""
     is_complex, rows = tall.dtype.kind == "c", tall.shape[1]
     R, reflectors, factors = triangular_factor(tall)
     inverse, _ = (lapack.ztrtri if is_complex else lapack.dtrtri)(R)
-    vector, image = _top_singular_pair(inverse) if np.isfinite(inverse).all() else _bottom_singular_pair(R)
+    if length(inverse) < 1e100:
+        vector, image, rough = _top_singular_pair(inverse, rough)
+    else:
+        left, _, right = np.linalg.svd(R)
+        vector, image, rough = right[-1].conj(), left[:, -1], False
     moved = vector @ Q
     reflect, adjoint = (lapack.zunmqr, "C") if is_complex else (lapack.dormqr, "T")
     turned = reflect("L", adjoint, reflectors, factors, moved[:, None], 1)[0][:, 0]
-    return vector, moved, math.hypot(length(turned[rows:]), abs(np.vdot(image, turned[:rows])))
+    return vector, moved, math.hypot(length(turned[rows:]), abs(np.vdot(image, turned[:rows]))), rough
 
 
-def _top_singular_pair(matrix: Array) -> tuple[Array, Array]:
-    """By power iteration, on a power of the Gram matrix if the top singular value does not stand out."""
-    matrix = matrix / np.abs(matrix).max()
-    adjoint, total = matrix.conj().T, length(matrix)
-    left = matrix[:, np.abs(matrix).sum(axis=0).argmax()]
+def _top_singular_pair(matrix: Array, rough: bool) -> tuple[Array, Array, bool]:
+    """By power iteration, and unless `rough` on powers of the Gram matrix if the top value does not stand out."""
+    matrix = matrix * (1 / length(matrix))
+    adjoint = matrix.conj().T
+    right = adjoint[:, np.einsum("ij,ji->i", matrix, adjoint).real.argmax()]
     for _ in range(3):
-        left = matrix @ (adjoint @ left)
-        left = left / length(left)
+        right = adjoint @ (matrix @ right)
+    left = matrix @ right
+    left /= length(left)
     right = adjoint @ left
-    if length(right) < 0.93 * total:
-        power = matrix @ adjoint / total**2
-        for _ in range(8):
-            power = power @ power
-            trace = power.trace().real
-            power /= trace
-            if trace > 0.9:
+    close = length(right) < 0.9
+    if close and not rough:
+        power = matrix @ adjoint
+        for _ in range(10):
+            for _ in range(3):
+                left = power @ left
+            left /= length(left)
+            image = power @ left
+            if np.vdot(left, image).real > (1 - 1e-7) * length(image):
                 break
-        left = power @ power[:, power.diagonal().real.argmax()]
-        left = left / length(left)
+            power = power @ power
+            power *= 1 / length(power)
         right = adjoint @ left
-    return left, right / length(right)
+    return left, right / length(right), close and rough
 
 
-def _bottom_singular_pair(R: Array) -> tuple[Array, Array]:
-    left, _, right = np.linalg.svd(R)
-    return right[-1].conj(), left[:, -1]
+@lru_cache(maxsize=4)
+def _upper_ones(n: int) -> Floats:
+    return np.tri(n).T

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import ClassVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
 
 from robustmcp.robustness.certificate import Certificate, Undecided
 from robustmcp.robustness.parts import Part, Witness
 from robustmcp.runtime.deadline import Deadline, OutOfTime
+from robustmcp.spectrum.plant import Plant
 
 ACCURACY = 0.01
 """A certified radius is within this share of the least residual."""
@@ -20,11 +25,6 @@ _TOLERANCE_CELLS = 100_000
 """Ends the proof for a tolerance that all but equals the radius."""
 _TIE = 1e-9
 """A residual that exceeds the tolerance by less than this share equals it, but for round-off."""
-
-
-def level_of(tolerance: float) -> float:
-    """The largest computed residual that counts as being within the tolerance."""
-    return tolerance * (1 + _TIE)
 
 
 def certified_radius(parts: Sequence[Part], best: Witness, deadline: Deadline) -> tuple[Witness, float | None]:
@@ -43,15 +43,40 @@ def certified_radius(parts: Sequence[Part], best: Witness, deadline: Deadline) -
     return best, share * best.residual
 
 
-def witnesses_within(part: Part, tolerance: float, deadline: Deadline) -> Iterator[Witness]:
-    """Witnesses that the part's radius does not exceed the tolerance. If there is none, that is proven.
+class ToleranceProofs:
+    """The certificates for one plant and one tolerance. Each is made once, for the search and the final check alike."""
 
-    Raises
-    ------
-    Undecided
-        If the part is too large for a proof, or its radius too close to the tolerance.
-    """
-    if part.n > MAX_CERTIFIED_TOLERANCE and part.pencil(part.inputs.losable):
-        raise Undecided(f"a connected part has {part.n:,} states, and the proof stops at {MAX_CERTIFIED_TOLERANCE}")
-    level = level_of(tolerance)
-    return (w for w in Certificate(part, level, _TOLERANCE_CELLS, deadline).witnesses() if w.residual <= level)
+    _of_plant: ClassVar[WeakKeyDictionary[Plant, dict[float, ToleranceProofs]]] = WeakKeyDictionary()
+
+    def __init__(self, tolerance: float) -> None:
+        self.level = tolerance * (1 + _TIE)
+        """The largest computed residual that counts as being within the tolerance."""
+        self._outcomes: dict[object, str | None] = {}
+
+    @classmethod
+    def of(cls, plant: Plant, tolerance: float) -> ToleranceProofs:
+        return cls._of_plant.setdefault(plant, {}).setdefault(tolerance, cls(tolerance))
+
+    def witness(self, part: Part, deadline: Deadline) -> Witness | None:
+        """A witness that the part's radius does not exceed the tolerance. If there is none, that is proven.
+
+        Raises
+        ------
+        Undecided
+            If the part is too large for a proof, or its radius too close to the tolerance.
+        """
+        if part.n > MAX_CERTIFIED_TOLERANCE and part.pencil(part.inputs.losable):
+            raise Undecided(f"a connected part has {part.n:,} states, and the proof stops at {MAX_CERTIFIED_TOLERANCE}")
+        inputs = part.inputs
+        lines = zip(map(np.ndarray.tobytes, inputs.lines.T), inputs.weights.clip(max=inputs.failures + 1), strict=True)
+        if (key := (part.dynamics.states.tobytes(), inputs.failures, frozenset(lines))) not in self._outcomes:
+            try:
+                for witness in Certificate(part, self.level, _TOLERANCE_CELLS, deadline).witnesses():
+                    if witness.residual <= self.level:
+                        return witness
+                self._outcomes[key] = None
+            except Undecided as reason:
+                self._outcomes[key] = str(reason)
+        if (obstacle := self._outcomes[key]) is not None:
+            raise Undecided(obstacle)
+        return None

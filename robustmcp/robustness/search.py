@@ -53,7 +53,7 @@ class Search:
                 self.deadline.check()
                 if (loss, eigenvalue) not in self._tried and (pencil := self.part.pencil(loss)):
                     self._tried.add((loss, eigenvalue))
-                    self.found.append(Witness(self.part, loss, pencil, pencil.at(eigenvalue)))
+                    self.found.append(Witness(self.part, loss, pencil, pencil.at(eigenvalue, rough=True)))
 
     def within(self, level: float, hints: Sequence[complex] = ()) -> Iterator[Witness]:
         """The witnesses within `level`, each as soon as it is found. The `hints` are tried before the modes."""

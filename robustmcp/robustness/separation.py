@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -14,8 +13,8 @@ from robustmcp.model.sites import Counts
 from robustmcp.robustness.certificate import Undecided
 from robustmcp.robustness.inputs import Floats, Inputs
 from robustmcp.robustness.parts import Dynamics, Part, Witness
-from robustmcp.robustness.radius import level_of, witnesses_within
-from robustmcp.robustness.search import Search
+from robustmcp.robustness.radius import ToleranceProofs
+from robustmcp.robustness.search import Search, least_residual
 from robustmcp.robustness.support import shrunk_support
 from robustmcp.runtime.deadline import Deadline
 
@@ -35,9 +34,11 @@ class Support:
 class Separation:
     """One connected part, with the columns and the numbers of its sites. It remembers the placements that passed."""
 
-    def __init__(self, dynamics: Dynamics, columns: Floats, sites: Indices, failures: int, tolerance: float) -> None:
+    def __init__(
+        self, dynamics: Dynamics, columns: Floats, sites: Indices, failures: int, proofs: ToleranceProofs
+    ) -> None:
         self.dynamics, self.columns, self.sites = dynamics, columns, sites
-        self.failures, self.tolerance = failures, tolerance
+        self.failures, self.proofs = failures, proofs
         self._hints: list[complex] = []
         self._searched: list[Counts] = []
         self._certified: list[Counts] = []
@@ -47,7 +48,7 @@ class Separation:
         held, passed = self._held(x), True
         if _contains_one(held, self._searched):
             return
-        for witness in Search(self._part(held), deadline).within(level_of(self.tolerance), self._hints):
+        for witness in Search(self._part(held), deadline).within(self.proofs.level, self._hints):
             passed = False
             self._remember(witness)
             yield witness
@@ -55,17 +56,20 @@ class Separation:
             self._searched.append(held)
 
     def certified(self, x: Counts, deadline: Deadline) -> Iterator[Witness]:
-        """One witness, unless there is none. Where that cannot be proven, the design's own check says so."""
+        """One witness, unless there is none. Where that cannot be proven, it searches as the final check will."""
         held = self._held(x)
         if _contains_one(held, self._certified):
             return
-        with contextlib.suppress(Undecided):
-            for witness in witnesses_within(self._part(held), self.tolerance, deadline):
-                self._searched = [other for other in self._searched if (other > held).any()]
-                self._remember(witness)
-                yield witness
-                return
-        self._certified.append(held)
+        try:
+            witness = self.proofs.witness(self._part(held), deadline)
+        except Undecided:
+            witness = least_residual([self._part(held)], deadline)
+        if witness is None or witness.residual > self.proofs.level:
+            self._certified.append(held)
+            return
+        self._searched = [other for other in self._searched if (other > held).any()]
+        self._remember(witness)
+        yield witness
 
     def supports(
         self, witnesses: Iterable[Witness], x: Counts, deadline: Deadline, most: int | None = None
@@ -75,7 +79,7 @@ class Separation:
         for witness in itertools.islice(witnesses, most):
             surviving = self._held(x) > 0
             surviving[list(witness.lost)] = False
-            support, point = shrunk_support(witness, self.columns, surviving, level_of(self.tolerance), deadline)
+            support, point = shrunk_support(witness, self.columns, surviving, self.proofs.level, deadline)
             if support.tobytes() not in seen:
                 seen.add(support.tobytes())
                 eigenvalue = point.eigenvalue * self.dynamics.domain.rate
