@@ -36,10 +36,7 @@ def fatal_loss(couplings: Matroid, rank: int, failures: int, deadline: Deadline)
 
 def codependent_sets(tableau: Tableau, weights: Weights, limit: int, deadline: Deadline) -> Iterator[Indices]:
     """Sets of weight at most `limit` without which the columns of positive weight do not span. At least one, if any."""
-    tableau = tableau.with_heaviest_basis(weights, deadline)
-    if not (present := weights[tableau.others] > 0).all():
-        tableau = tableau.take(np.arange(tableau.rank), np.flatnonzero(present))
-    return _search(tableau, weights, limit, deadline)
+    return _search(tableau.restricted(weights, deadline), weights, limit, deadline)
 
 
 def light_cocircuits(tableau: Tableau, weights: Weights, limit: int, deadline: Deadline) -> Iterator[Indices]:

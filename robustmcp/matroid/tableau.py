@@ -140,6 +140,14 @@ class Tableau(ABC):
                     lowest, moved = inside.min(), not self.exact
         return self if tableau is self else tableau.frozen()
 
+    def restricted(self, weights: NDArray[Any], deadline: Deadline) -> Tableau:
+        """A working copy at a heaviest basis, without the other elements of weight 0."""
+        rows = np.arange(self.rank)
+        # Those columns never enter the basis, so they go first and spare the pivots their width.
+        narrow = self.take(rows, np.flatnonzero(weights[self.others]))
+        moved = narrow.with_heaviest_basis(weights, deadline)
+        return narrow if moved is narrow else moved.take(rows, np.flatnonzero(weights[moved.others]))
+
 
 class ExactTableau(Tableau):
     """A dense tableau over a finite field."""

@@ -17,6 +17,8 @@ from robustmcp.runtime.deadline import Deadline, OutOfTime
 
 _NOISE = 0.05
 """How far chance may outweigh the point. More finds other placements, and follows the LP less."""
+_ADDED = 4
+"""Actuators of each kind that one perturbation adds. More reach further, and less often come back at the same price."""
 
 
 def repair(problem: Controllability, point: Point, noise: Point, deadline: Deadline) -> Counts | None:
@@ -43,6 +45,30 @@ def repair(problem: Controllability, point: Point, noise: Point, deadline: Deadl
     return prune(problem, x, np.argsort((wish - x) / (FREE + sites.cost) - sites.cost, kind="stable"), deadline)
 
 
+def perturbed(problem: Controllability, x: Counts, rng: np.random.Generator, deadline: Deadline) -> Counts:
+    """Add a few actuators to a valid placement and drop the old ones first. The bases should be the heaviest for x."""
+    room, x, keys = x < problem.sites.upper, x.copy(), rng.random(len(x))
+    choices = np.flatnonzero(room), _other_backups(problem, x, rng)
+    added = np.concatenate([rng.permutation(each[room[each]])[:_ADDED] for each in choices])
+    x[added] += 1
+    keys[added] += 1
+    return prune(problem, x, np.argsort(keys), deadline)
+
+
+def _other_backups(problem: Controllability, x: Counts, rng: np.random.Generator) -> Indices:
+    """Unused sites that could back up what one actuator outside a basis does now.
+
+    An actuator with a short circuit backs up few others and is likely to be a waste, so it is drawn more often.
+    """
+    if not problem.failures or not problem.tableaus:
+        return np.zeros(0, np.intp)
+    ranks = np.array([tableau.rank for tableau in problem.tableaus])
+    tableau = problem.tableaus[rng.choice(len(ranks), p=ranks / ranks.sum())]
+    circuits = [tableau.column(column) for column in np.flatnonzero(x[tableau.others])]
+    rows = min(circuits, key=lambda circuit: len(circuit) * rng.exponential(), default=np.zeros(0, np.intp))
+    return tableau.others[tableau.touched(rows) & (x[tableau.others] == 0)]
+
+
 def prune(problem: Controllability, x: Counts, order: Indices, deadline: Deadline) -> Counts:
     """Drop actuators from a valid placement, site by site in the given order, for as long as it stays valid."""
     x = x.copy()
@@ -66,8 +92,7 @@ class _CocircuitCounts:
     """The actuators in each fundamental cocircuit of one tableau, under a placement x that the caller shrinks."""
 
     def __init__(self, tableau: Tableau, x: Counts, failures: int, deadline: Deadline) -> None:
-        tableau = tableau.with_heaviest_basis(x, deadline)
-        self._tableau = tableau.take(np.arange(tableau.rank), np.flatnonzero(x[tableau.others]))
+        self._tableau = tableau.restricted(x, deadline)
         self._x, self._failures, self._deadline = x, failures, deadline
         self._counts = self._tableau.weigh(x)
 

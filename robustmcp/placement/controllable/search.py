@@ -12,7 +12,7 @@ from robustmcp.matroid.intersection import span_both
 from robustmcp.model.rows import Row
 from robustmcp.model.settings import Settings
 from robustmcp.model.sites import Counts, meets
-from robustmcp.placement.controllable.repair import prune, repair
+from robustmcp.placement.controllable.repair import perturbed, prune, repair
 from robustmcp.placement.loop import cutting_planes
 from robustmcp.placement.pool import CoverRelaxation, LinearRelaxation, RowPool
 from robustmcp.runtime.deadline import Deadline
@@ -27,10 +27,10 @@ _FRANK_WOLFE_STEPS = 6
 """Steps in the search for hidden flats, and one more for each round without progress. Each is a change of basis."""
 _MEMORY = 0.3
 """The weight of the latest LP solution in their running average. Less steadies the basis, but lags behind."""
-_ADDED = 4
-"""Actuators that one perturbation adds. More reach further, and less often come back at the same price."""
 _PERTURBATIONS = 10
 """Perturbations in a row, which together cost about as much as one integer solve."""
+_NEAR, _FIRST_PERTURBATIONS = 10, 3
+"""Within this many actuators of the bound, perturbations come before the LP, until this many in a row gain nothing."""
 
 
 class PartSearch:
@@ -84,9 +84,11 @@ class PartSearch:
             chosen, rows = span_both(first, second, len(self.sites), deadline)
             self._pack(rows)
             self._repair(chosen.astype(float), deadline)
-        if problem.failures and problem.tableaus and self.price - self.bound <= self.sites.cost.max():
-            # So near the bound it is usually the placement that is wanting, and an LP would be a dear way to find it.
-            self._perturb(_PERTURBATIONS, deadline)
+        # Near the bound it is often the placement that is wanting, and on a large tableau an LP is a dear way to it.
+        before = self.bound + _NEAR * self.sites.cost.max()
+        while problem.failures and problem.tableaus and not self.finished and self.price < before:
+            before = self.price
+            self._perturb(_FIRST_PERTURBATIONS, deadline)
 
     def _linear_rounds(self, deadline: Deadline) -> None:
         """Add flats until the LP bound stops rising, and look for placements along the way."""
@@ -149,13 +151,7 @@ class PartSearch:
         self._offer(repair(self._near_relaxed, x, self._rng.random(len(x)), deadline))
 
     def _perturb(self, times: int, deadline: Deadline) -> None:
-        """Add a few actuators at random and drop the old ones first, which wanders among the best placements."""
         for _ in range(times):
-            if self.finished:
-                return
-            x, keys = self.x.copy(), self._rng.random(len(self.x))
-            added = self._rng.permutation(np.flatnonzero(x < self.sites.upper))[:_ADDED]
-            self._near_best = self._near_best.near(x, deadline)
-            x[added] += 1
-            keys[added] += 1
-            self._offer(prune(self._near_best, x, np.argsort(keys), deadline))
+            if not self.finished:
+                self._near_best = self._near_best.near(self.x, deadline)
+                self._offer(perturbed(self._near_best, self.x, self._rng, deadline))
