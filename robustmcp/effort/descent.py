@@ -80,7 +80,7 @@ class _Descent:
         """Values with ever less effort."""
         values, columns = self._first, self._entries[1]
         evaluator, worst = self._rated(values, math.inf)
-        shared = np.flatnonzero(np.bincount(columns)[columns] > 1) if flips else []  # a lone entry's sign is idle
+        shared = np.flatnonzero((np.bincount(columns)[columns] > 1) & flips)  # a lone entry's sign is idle
         for sweep in itertools.count():
             before = worst.value
             length = 0.5

@@ -75,13 +75,21 @@ class Dynamics:
         """
         if self.stable:
             return self
+        rate = self._discount_rate()
+        if self.discrete:
+            return self._with(self.A / math.exp(rate), self.eigenvalues / math.exp(rate))
+        return self._with(self.A - rate * np.eye(len(self.A)), self.eigenvalues - rate)
+
+    def short_horizon(self) -> float:
+        """A round horizon over which a plant that is not stable grows by a modest factor."""
+        horizon = float(f"{2 / self._discount_rate():.0e}")
+        return float(math.ceil(horizon)) if self.discrete else horizon
+
+    def _discount_rate(self) -> float:
         if self.discrete:
             speeds = np.abs(self.eigenvalues / (1 + self.growth) - 1)
-            factor = (1 + self.growth) * (1 + _slow_rate(speeds, self.round_off, 1.0))
-            return self._with(self.A / factor, self.eigenvalues / factor)
-        size = float(np.abs(self.A).max()) or 1.0
-        shift = self.growth + _slow_rate(np.abs(self.eigenvalues), self.round_off, size)
-        return self._with(self.A - shift * np.eye(len(self.A)), self.eigenvalues - shift)
+            return math.log1p(self.growth) + math.log1p(_slow_rate(speeds, self.round_off, 1.0))
+        return self.growth + _slow_rate(np.abs(self.eigenvalues), self.round_off, float(np.abs(self.A).max()) or 1.0)
 
     def _with(self, A: Array, eigenvalues: NDArray[np.complex128]) -> Dynamics:
         changed = replace(self, A=A)

@@ -69,15 +69,15 @@ class GramianInputs:
         self._log_det = 2 * float(np.log(np.abs(R.diagonal())).sum())
         self._inverse: Array = lapack.dtrtri(R, overwrite_c=True)[0]
         variances = np.einsum("ij,ij->i", self._inverse, self._inverse)
-        self._trace = float(variances.sum())
+        self.trace = float(variances.sum())
         self.condition = math.sqrt(variances @ columns.ridge**2) / _RIDGE
         self.resolved = self.condition < _RESOLVED
         if columns.name == "worst-energy" and self.resolved:
             self.value = float(self._weakest[0][-1])
         elif columns.name == "volume":
             self.value = math.exp(-self._log_det / n)
-        else:  # the worst energy of a singular Gramian is the ridge's whatever its rank, and the mean is a lower bound
-            self.value = self._trace / n
+        else:  # the worst energy of a singular Gramian is the ridge's whatever its rank, so the sum stands in for it
+            self.value = self.trace / (n if columns.name == "energy" else 1)
 
     @cached_property
     def _weakest(self) -> tuple[Array, Array]:
@@ -93,10 +93,10 @@ class GramianInputs:
         if name == "volume":
             return self._inverse * math.sqrt(1 / (n * self.value))
         if name == "energy":
-            return self._inverse @ self._inverse.T * (math.sqrt(n) / self._trace)
+            return self._inverse @ self._inverse.T * (math.sqrt(n) / self.trace)
         if self.resolved:
             return self._weakest[1][:, -1:]
-        V = self._inverse @ self._inverse.T / self._trace
+        V = self._inverse @ self._inverse.T / self.trace
         return V / np.linalg.norm(V)
 
     def tangent(self) -> tuple[float, Array]:
@@ -126,21 +126,21 @@ class GramianInputs:
         rank = Y.shape[2]
         stacked = np.concatenate([Y, np.broadcast_to(np.eye(rank), (len(Y), rank, rank))], axis=1)
         if name == "volume":
-            growth = 2 * np.log(np.abs(np.linalg.qr(stacked, mode="r").diagonal(axis1=1, axis2=2))).sum(axis=1)
+            growth = 2 * np.log(np.abs(np.einsum("jrr->jr", np.linalg.qr(stacked, mode="r")))).sum(axis=1)
             return self.value * np.exp(-growth / n)
         Q = np.linalg.qr(stacked)[0]
         mean = name == "energy" or not self.resolved
         U = self._inverse.T if mean else self._inverse.T @ self._weakest[1]
         parts = Q[:, :n].transpose(0, 2, 1) @ U
         if mean:
-            left = self._trace - np.einsum("jrn,jrn->j", parts, parts)
-            if left.min() > 1e-6 * self._trace:
-                return left / n
+            left = self.trace - np.einsum("jrn,jrn->j", parts, parts)
+            if left.min() > 1e-6 * self.trace:
+                return left * (self.value / self.trace)
         # What the projection leaves is formed before it is squared, so that a great fall does not cancel.
         rest = Q @ parts
         rest[:, :n] -= U
         if mean:
-            return np.einsum("jrn,jrn->j", rest, rest) / n
+            return np.einsum("jrn,jrn->j", rest, rest) * (self.value / self.trace)
         return np.linalg.eigvalsh(rest.transpose(0, 2, 1) @ rest)[:, -1]
 
     def ceilings(self, losses: Indices) -> Array:

@@ -35,6 +35,11 @@ class Case:
     def value(self) -> float:
         return self.inputs.value
 
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Orders cases from the best: by effort, with those that have none last."""
+        return not self.inputs.resolved, self.inputs.value
+
 
 class Evaluator:
     """Rates placements on some plants by one measure, after `failures` failures.
@@ -100,13 +105,10 @@ class Evaluator:
                         break
                     deadline.check()
                     case = self.case(x, plant, batch[k])
-                    if worst is None or (not case.inputs.resolved, case.value) > (
-                        not worst.inputs.resolved,
-                        worst.value,
-                    ):
+                    if worst is None or case.rank > worst.rank:
                         worst = case
-                    if worst.value > limit:
-                        return self._noted(worst)
+                    if case.value > limit:
+                        return self._noted(case)
                 deadline.check()
                 batch = list(itertools.islice(losses, _BATCH))
         assert worst is not None

@@ -67,25 +67,35 @@ class Gramian:
         """A factor of the Gramian of (A, B), with at most n rows."""
         return self._sum(B.T / self._scale, transposed=False) * self._scale
 
+    def matrix(self, B: Array) -> Array:
+        """The Gramian of (A, B) itself. For many inputs that is quicker than a factor, and less accurate."""
+        first = self._first_step(B.T / self._scale, transposed=False)
+        W = start = first.T @ first
+        for M, again in self._steps:
+            W = (W if again else start) + M @ W @ M.T
+        return W * np.outer(self._scale, self._scale)
+
     def adjoint_factor(self, V: Array) -> Array:
         """A factor F of the Gramian of (Aᵀ, V). For the Gramian W of any b, tr(VᵀWV) = ‖Fb‖²."""
         return self._sum(V.T * self._scale, transposed=True) / self._scale
 
-    def _sum(self, first: Array, transposed: bool) -> Array:
-        def apply(M: Array, F: Array) -> Array:
-            return F @ (M if transposed else M.T)
-
-        n = len(self._scale)
+    def _first_step(self, F: Array, transposed: bool) -> Array:
         if self._entry is not None:
-            first = apply(self._entry, first)
-        if self._series is not None:
-            terms = [first * math.sqrt(self._series[1])]
-            for _ in range(_TERMS - 1):
-                terms.append(apply(self._series[0], terms[-1]))
-            first = _compressed(np.tensordot(_legendre(), np.array(terms), 1).reshape(-1, n))
-        F, room = first, 64  # below that many rows, a QR factorization costs more than it saves
+            return F @ (self._entry if transposed else self._entry.T)
+        if self._series is None:
+            return F
+        A, step = self._series
+        terms = [F * math.sqrt(step)]
+        for _ in range(_TERMS - 1):
+            terms.append(terms[-1] @ (A if transposed else A.T))
+        return np.tensordot(_legendre(), np.array(terms), 1).reshape(-1, len(A))
+
+    def _sum(self, B: Array, transposed: bool) -> Array:
+        first = self._first_step(B, transposed)
+        F = first = first if self._series is None else _compressed(first)
+        room = max(64, 2 * len(F))  # below that many rows, a QR factorization costs more than it saves
         for M, again in self._steps:
-            F = np.vstack([F if again else first, apply(M, F)])
+            F = np.vstack([F if again else first, F @ (M if transposed else M.T)])
             if len(F) > room:
                 F = _compressed(F)
                 room = max(room, 2 * len(F))

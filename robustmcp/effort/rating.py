@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import qr, solve_triangular
 
 from robustmcp.effort.dynamics import EPS, Array, Dynamics, Measure
-from robustmcp.effort.evaluator import Evaluator
+from robustmcp.effort.evaluator import Case, Evaluator
 from robustmcp.effort.gramian import Gramian
 from robustmcp.effort.lqr import RiccatiColumns, RiccatiInputs
+from robustmcp.model.sites import Counts
 from robustmcp.runtime.deadline import Deadline
 
 _LARGEST_ERROR = 1e-3
@@ -59,16 +60,26 @@ def rate(plants: Sequence[Dynamics], B: Array, measure: Measure, failures: int, 
         for site in set(worst.lost)
         for column in np.flatnonzero(which.ravel() == site)[: worst.lost.count(site)]
     )
-    effort, error = None, math.inf
-    if worst.inputs.resolved:
-        plant, random = plants[worst.plant], np.random.default_rng(0)
-        left = plant.inputs(np.delete(B, lost, axis=1))
-        value, error = _solved(plant, left, measure, second=False)
-        A, left = (M * (1 + 2 * EPS * random.choice([-1, 1], M.shape)) for M in (plant.A, left))
-        again, _ = _solved(replace(plant, A=A), left, measure, second=True)
-        error = max(error, abs(again / value - 1), abs(worst.value / value - 1), EPS)
-        effort = value if error <= _LARGEST_ERROR else None
+    plant = plants[worst.plant]
+    effort, error = _confirmed(plant, plant.inputs(np.delete(B, lost, axis=1)), measure, worst)
     return Rating(effort, error, tuple(lost), worst.plant)
+
+
+def rate_case(plants: Sequence[Dynamics], x: Counts, measure: Measure, worst: Case) -> tuple[float | None, float]:
+    """The effort and its error as `rate` gives them, for a placement whose worst case is known."""
+    left, plant = x - np.bincount(np.array(worst.lost, int), minlength=len(x)), plants[worst.plant]
+    return _confirmed(plant, plant.inputs()[:, left > 0] * np.sqrt(left[left > 0]), measure, worst)
+
+
+def _confirmed(plant: Dynamics, B: Array, measure: Measure, worst: Case) -> tuple[float | None, float]:
+    if not worst.inputs.resolved:
+        return None, math.inf
+    value, error = _solved(plant, B, measure, second=False)
+    random = np.random.default_rng(0)
+    A, B = (M * (1 + 2 * EPS * random.choice([-1, 1], M.shape)) for M in (plant.A, B))
+    again, _ = _solved(replace(plant, A=A), B, measure, second=True)
+    error = max(error, abs(again / value - 1), abs(worst.value / value - 1), EPS)
+    return value if error <= _LARGEST_ERROR else None, error
 
 
 def _solved(plant: Dynamics, B: Array, measure: Measure, second: bool) -> tuple[float, float]:
@@ -78,8 +89,8 @@ def _solved(plant: Dynamics, B: Array, measure: Measure, second: bool) -> tuple[
         columns = RiccatiColumns(plant, B)
         inputs = RiccatiInputs(columns, columns.columns, np.ones(B.shape[1]), schur=not second)
         return inputs.value, inputs.error
-    R = np.linalg.qr(Gramian(plant, measure.horizon, 0.6 if second else 0.9).factor(B), mode="r")
-    if len(R) < n or not R.diagonal().all():
+    F = Gramian(plant, measure.horizon, 0.6 if second else 0.9).factor(B)
+    if len(F) < n or not (R := qr(F, mode="r")[0]).diagonal().all():
         return math.inf, math.inf
     if measure.name == "volume":
         return math.exp(-2 * np.log(np.abs(R.diagonal())).mean()), 0.0

@@ -7,10 +7,12 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg import qr
 
 from robustmcp.effort.dynamics import EPS, Array, Dynamics
 from robustmcp.effort.gramian import Gramian
 from robustmcp.model.errors import InputError
+from robustmcp.model.sites import Counts
 from robustmcp.runtime.deadline import Deadline, OutOfTime
 
 
@@ -39,7 +41,23 @@ def steerable(
     return True
 
 
-def _survives(gramian: Gramian, B: Array, copies: Array, failures: int, deadline: Deadline) -> bool:
+def safe_energy(plants: Sequence[Dynamics], horizon: float) -> float | None:
+    """A power of ten such that a placement with no more energy is steerable; None if one on every site has more.
+
+    An energy of V means λ_min ≥ 1/(nV), and λ_max is at most that of all sites, times the copies on one.
+    """
+    least, most = 0.0, math.inf
+    for plant in plants:
+        sizes, n = np.linalg.eigvalsh(Gramian(plant, horizon).matrix(plant.inputs())), len(plant.A)
+        if not sizes[0] > n * EPS * sizes[-1]:
+            return None
+        least, most = max(least, float(np.mean(1 / sizes))), min(most, 1 / (n * n * EPS * sizes[-1]))
+    # Two more digits than the test needs leave room for copies, and for the input to be computed well.
+    level = 10.0 ** max(math.floor(math.log10(most)) - 2, math.ceil(math.log10(2 * least)))
+    return level if level <= most else None
+
+
+def _survives(gramian: Gramian, B: Array, copies: Counts, failures: int, deadline: Deadline) -> bool:
     # The Gramian of all inputs is a multiple of the mean over all losses, so if it is singular, so is one of those.
     whole = gramian.factor(B * np.sqrt(copies))
     if not _invertible(whole):
@@ -72,7 +90,7 @@ class _Losses:
     def __init__(self, factors: list[Array], deadline: Deadline) -> None:
         self._factors, self._deadline = factors, deadline
 
-    def all_survive(self, F: Array, copies: Array, failures: int, sites: list[int]) -> bool:
+    def all_survive(self, F: Array, copies: Counts, failures: int, sites: list[int]) -> bool:
         """Whether FᵀF, which is invertible and the Gramian of `copies`, stays so after any failures among `sites`."""
         # A column's share is the most that it holds of any direction of what W has above the threshold. A loss whose
         # shares add up to less than 1 leaves some of every direction, and cannot raise the threshold.
@@ -99,10 +117,10 @@ class _Losses:
                 return False
         return True
 
-    def _without(self, F: Array, site: int, left: Array, share: float) -> Array:
+    def _without(self, F: Array, site: int, left: Counts, share: float) -> Array:
         """A factor of the Gramian of `left`, which is that of F less one copy of `site`."""
         if share < 0.99:  # a downdate loses at most two digits, and saves stacking hundreds of factors
             Y = np.linalg.solve(F.T, self._factors[site].T)
             return np.linalg.cholesky(np.eye(len(F)) - Y @ Y.T).T @ F
         stacked = [self._factors[other] * math.sqrt(left[other]) for other in np.flatnonzero(left)]
-        return np.linalg.qr(np.vstack(stacked), mode="r")
+        return qr(np.vstack(stacked), mode="r")[0][: len(F)]

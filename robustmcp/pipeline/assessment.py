@@ -10,6 +10,7 @@ from robustmcp.model.matrix import Matrix
 from robustmcp.model.problem import Problem
 from robustmcp.model.results import Design, Verdict
 from robustmcp.pipeline.robustness import is_tolerant, with_robustness
+from robustmcp.pipeline.steering import unmet_effort, with_effort, with_steerable
 from robustmcp.runtime.deadline import Deadline
 from robustmcp.spectrum.margin import Margin, assessed_margin
 from robustmcp.spectrum.plant import Plant
@@ -71,7 +72,9 @@ def assessed(
 ) -> Result:
     """With radius, fragility and effort. A verdict fails if B misses a limit on one of them."""
     result = replace(result, index=max(getattr(plant, "index", 0) for plant in plants))
-    return with_robustness(result, problem, plants, matrices, deadline)
+    for stage in (with_effort, with_robustness, with_steerable):
+        result = stage(result, problem, plants, matrices, deadline)
+    return result
 
 
 def unmet_option(
@@ -80,4 +83,4 @@ def unmet_option(
     """The option that these values of B miss, though dedicated inputs of size 1 would meet it; None if none."""
     if problem.tolerance is not None and not is_tolerant(problem, plants, matrices, deadline):
         return "tolerance"
-    return None
+    return unmet_effort(problem, plants, matrices, deadline)

@@ -1,0 +1,121 @@
+"""The exact search for placements within a budget whose effort is at most a target."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from robustmcp.effort import kernels
+from robustmcp.effort.dynamics import EPS
+from robustmcp.effort.energy import GramianColumns, GramianInputs
+from robustmcp.effort.evaluator import Case
+from robustmcp.effort.placements import Placements, Rated
+from robustmcp.effort.pool import Cut, PrunedTree
+from robustmcp.model.sites import Counts
+from robustmcp.runtime.build import COMPILED
+from robustmcp.runtime.deadline import Deadline
+
+_WORK = 1_000_000 if COMPILED else 10_000
+"""Steps of the tree between looks at the clock: some milliseconds."""
+_SCREENS_PER_ROW = 400
+"""A row costs about as much as a hundred screenings. On networks it saves thousands, and on dense plants few."""
+_MOST_SCREENED = 10_000_000
+"""Numbers in the Gramians that the screen may hold: 80 MB."""
+_FIRST_ROWS = 200
+"""The shortest rows of the other conditions that the search starts with. The rest come when they are broken."""
+_MEASURES = {"energy": kernels.ENERGY, "worst-energy": kernels.WORST_ENERGY, "volume": kernels.VOLUME}
+
+
+class ExactSearch:
+    """A search that can be paused. `typical` is the worst case of a good placement, and `cuts` are rows to start with.
+
+    Attributes
+    ----------
+    finished
+        Whether every placement has been found or ruled out.
+    doubt
+        The least value of a placement that was passed over since its effort is lost in round-off.
+    """
+
+    def __init__(
+        self, placements: Placements, budget: float, target: float, typical: Case, cuts: Sequence[Cut] = ()
+    ) -> None:
+        self._placements, self._plant = placements, typical.plant
+        sites, shortest = placements.sites, sorted(placements.first_rows, key=lambda row: len(row[0]) / row[1])
+        first = cuts or [Cut.of(row, len(sites)) for row in shortest[:_FIRST_ROWS]]
+        self._pool = PrunedTree(sites, budget, placements.evaluator.failures, target, list(first))
+        self._screen = _screen(placements, target, typical)
+        if self._screen is not None:
+            self._pool.tree.screen_with(self._screen)
+        self._pending: Counts | None = None
+        self.finished, self.doubt = False, math.inf
+
+    @property
+    def cuts(self) -> list[Cut]:
+        return self._pool.cuts
+
+    def progress(self) -> float:
+        """A rough guess at the part of the search that is done."""
+        return self._pool.tree.progress()
+
+    def lower_target(self, target: float) -> None:
+        self._pool.lower_target(target)
+        if self._screen is not None:
+            self._screen.aim(target)
+
+    def next_found(self, pause: Deadline, deadline: Deadline) -> Rated | None:
+        """The next placement that meets the target and the other conditions; None if finished, or at `pause`."""
+        tree, evaluator = self._pool.tree, self._placements.evaluator
+        while not self.finished and not pause.expired():
+            event = kernels.PLACEMENT if self._pending is not None else tree.run(_WORK, _SCREENS_PER_ROW)
+            if event == kernels.PLACEMENT:
+                self._pending = tree.placement()  # so that it is judged again if the deadline comes meanwhile
+                found, self._pending = self._judged(tree.placement(), deadline), None
+                if found is not None:
+                    return found
+            elif event == kernels.REJECTED and self._screen is not None:
+                # The more sites a weak placement has, the more placements its row rules out.
+                grown = self._screen.grown(tree.last_rejected(), self._placements.sites.upper)
+                self._learn(evaluator.case(grown, self._plant))
+            self.finished = event == kernels.FINISHED
+        return None
+
+    def _judged(self, x: Counts, deadline: Deadline) -> Rated | None:
+        worst = self._placements.evaluator.worst(x, deadline, self._pool.target)
+        if self._learn(worst) and worst.value > self._pool.target:
+            return None
+        broken = [Cut.of(row, len(x)) for row in self._placements.broken_rows(x, deadline)]
+        for cut in broken:
+            self._pool.add(cut)
+        if not broken and not worst.inputs.resolved:
+            self.doubt = min(self.doubt, worst.value)
+        return Rated(x, worst) if not broken and Rated(x, worst).meets(self._pool.target) else None
+
+    def _learn(self, case: Case) -> bool:
+        if (tangent := case.inputs.tangent()) is not None:
+            self._pool.add(Cut(tangent[1], tangent[0], effort=True))
+        return tangent is not None
+
+
+def _screen(placements: Placements, target: float, typical: Case) -> kernels.Screen | None:
+    """The screen for the plant of `typical`; None where it cannot help."""
+    columns, inputs = placements.evaluator.plants[typical.plant], typical.inputs
+    if not (COMPILED and isinstance(columns, GramianColumns) and isinstance(inputs, GramianInputs)):
+        return None
+    factors, n = columns.factors, columns.n
+    if len(factors) * n * n // 2 > _MOST_SCREENED:
+        return None
+    rows, others = np.triu_indices(n)
+    gramians = np.zeros((len(factors) + 1, len(rows)))
+    for packed, factor in zip(gramians, factors, strict=False):
+        packed[:] = (factor.T @ factor)[rows, others]
+    gramians[:, rows == others] *= 1 + 4 * (n + 4) * EPS
+    screen = kernels.Screen(gramians, n, _MEASURES[columns.name], target)
+    if columns.name == "volume":
+        # A ridge well below a good Gramian's least eigenvalue changes its determinant little, and caps the gains.
+        size = float(np.minimum(placements.sites.upper, 4 * n) @ columns.sizes.sum(axis=1))
+        ridge = max(0.03 / inputs.trace, 1e3 * n * EPS * size)
+        screen.allow_gains(ridge, n * EPS * (size / ridge + 1e3))
+    return screen

@@ -1,0 +1,95 @@
+"""Forward greedy: add the actuator that lowers the effort most, again and again."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from robustmcp.effort.dynamics import Array
+from robustmcp.effort.placements import Placements, Rated, moved, spare
+from robustmcp.model.incidence import Indices
+from robustmcp.model.sites import Counts
+from robustmcp.runtime.deadline import Deadline
+
+TIE = 1e-9
+"""Efforts that differ by a smaller part than this count as equal."""
+
+
+def forward(placements: Placements, x: Counts, budget: float, deadline: Deadline) -> Iterator[Rated]:
+    """Each placement on greedy's way from x to the end of the budget. The other conditions are not asked.
+
+    With unequal costs, a step takes the greatest fall of log(effort) for its cost.
+    """
+    evaluator, sites = placements.evaluator, placements.sites
+    while len(choices := placements.affordable(x, budget)):
+        step = best_addition(placements, x, choices, deadline, by_cost=bool(np.ptp(sites.cost[choices])))
+        assert step is not None
+        site = int(np.argmax(step.x - x))
+        # Once there are many actuators to a site, one step adds several, so that the way stays short.
+        copies = int(
+            min(x.sum() // (8 * len(x)), sites.upper[site] - x[site], spare(sites, budget, x) / sites.cost[site])
+        )
+        x = moved(x, site, max(copies, 1))
+        yield step if copies <= 1 and x.sum() > evaluator.failures else placements.rated(x, deadline)
+
+
+def filled(placements: Placements, start: Rated, budget: float, deadline: Deadline) -> Rated:
+    """The end of `forward`."""
+    return deque(itertools.chain([start], forward(placements, start.x, budget, deadline)), maxlen=1)[0]
+
+
+def best_addition(
+    placements: Placements,
+    x: Counts,
+    choices: Indices,
+    deadline: Deadline,
+    limit: float = math.inf,
+    by_cost: bool = False,
+    checked: bool = False,
+) -> Rated | None:
+    """The best of x with one more actuator among `choices`; None if none has an effort below `limit`.
+
+    Each case that turns out worst for some choice bounds all the others from below, so few are rated in full.
+    If `checked`, a choice must satisfy the other conditions.
+    """
+    evaluator, failures = placements.evaluator, min(placements.evaluator.failures, int(x.sum()))
+    first = evaluator.worst(x, deadline, failures=failures)
+    floors, seen, common = first.inputs.floors(choices), {(first.plant, first.lost)}, 0.0
+    cost = placements.sites.cost[choices] if by_cost else np.ones(len(choices))
+    best, limits = None, np.full(len(choices), limit)
+    while (hopeful := np.maximum(floors, common) < limits * (1 - TIE)).any():
+        k = int(np.argmin(np.where(hopeful, _log_ratio(floors, first.value) / cost, np.inf)))
+        site, floors[k] = int(choices[k]), np.inf
+        case = evaluator.worst(larger := moved(x, site, 1), deadline, limits[k], failures)
+        if case.value < limits[k] * (1 - TIE) and (not checked or placements.accepts(larger, deadline)):
+            best, limits = Rated(larger, case), np.full(len(choices), case.value)
+            if by_cost:
+                limits = first.value * np.exp(min(_log_ratio(case.value, first.value), 0) * cost / cost[k])
+        if site in case.lost:
+            common = max(common, case.value)  # whatever is added can fail in its place
+        elif (case.plant, case.lost) not in seen:
+            seen.add((case.plant, case.lost))
+            floors = np.maximum(floors, evaluator.case(x, case.plant, case.lost).inputs.floors(choices))
+    return best
+
+
+def _log_ratio(values: Array | float, reference: float) -> Array:
+    return np.log(np.maximum(values, 1e-300)) - math.log(reference)
+
+
+def filled_in_haste(placements: Placements, x: Counts, budget: float) -> Counts:
+    """Spend the budget in a few large steps, each on the sites that are steepest without failures."""
+    sites, x = placements.sites, x.copy()
+    while len(choices := placements.affordable(x, budget)):
+        inputs = placements.evaluator.case(x).inputs
+        slopes = np.ones(len(x)) if (tangent := inputs.tangent()) is None else tangent[1]
+        share = spare(sites, budget, x) * 0.75
+        for site in choices[np.argsort(-slopes[choices] / sites.cost[choices], kind="stable")]:
+            x[site] += sites.cost[site] <= spare(sites, budget, x)
+            if spare(sites, budget, x) <= share:
+                break
+    return x

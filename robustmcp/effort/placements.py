@@ -1,0 +1,65 @@
+"""The placements that a search may choose among."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from robustmcp.effort.evaluator import Case, Evaluator
+from robustmcp.model.incidence import Indices
+from robustmcp.model.rows import Row, WeightedRow
+from robustmcp.model.sites import Counts, Sites
+from robustmcp.runtime.deadline import Deadline
+
+BrokenRows = Callable[[Counts, Deadline], Iterable[Row | WeightedRow]]
+
+
+@dataclass(frozen=True, eq=False)
+class Placements:
+    """Sites with their limits, the effort of a placement on them, and the other conditions that it must satisfy.
+
+    A site that costs nothing must have equal limits. `broken_rows` and `first_rows` are those of a `Condition`.
+    """
+
+    evaluator: Evaluator
+    sites: Sites
+    broken_rows: BrokenRows = lambda x, deadline: ()
+    first_rows: Sequence[Row] = ()
+
+    def accepts(self, x: Counts, deadline: Deadline) -> bool:
+        return next(iter(self.broken_rows(x, deadline)), None) is None
+
+    def rated(self, x: Counts, deadline: Deadline) -> Rated:
+        return Rated(x, self.evaluator.worst(x, deadline))
+
+    def affordable(self, x: Counts, budget: float) -> Indices:
+        """The sites at which x can gain an actuator."""
+        return np.flatnonzero((x < self.sites.upper) & (self.sites.cost <= spare(self.sites, budget, x)))
+
+
+@dataclass(frozen=True, eq=False)
+class Rated:
+    """A placement and its worst case."""
+
+    x: Counts
+    worst: Case
+
+    @property
+    def value(self) -> float:
+        return self.worst.value
+
+    def meets(self, target: float) -> bool:
+        return self.worst.inputs.resolved and self.value <= target
+
+
+def spare(sites: Sites, budget: float, x: Counts) -> float:
+    """What x leaves of a budget, with room for the rounding of a sum of costs."""
+    return budget * (1 + 1e-13) - sites.price(x)
+
+
+def moved(x: Counts, site: int, copies: int) -> Counts:
+    changed = x.copy()
+    changed[site] += copies
+    return changed

@@ -1,0 +1,85 @@
+"""Lower bounds from letting the counts be fractions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from robustmcp.effort.dynamics import Array
+from robustmcp.effort.placements import Placements
+from robustmcp.runtime.deadline import Deadline
+
+_STEPS = 150
+"""Later steps raise the bound by far less than it lacks of a whole placement's effort."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """``1/effort(x) ≤ constant + weights · x`` for every x, and so for the survivors of any loss."""
+
+    constant: float
+    weights: Array
+
+    def least_effort(self, placements: Placements, budget: float) -> float:
+        prices, levels = self._knapsack(placements)
+        level = float(np.interp(budget, prices, levels))
+        return 1 / level if level > 0 else 0.0
+
+    def least_price(self, placements: Placements, target: float) -> float:
+        prices, levels = self._knapsack(placements)
+        k = int(np.searchsorted(levels, (1 - 1e-9) / target))
+        if k in (0, len(levels)):
+            return 0.0 if k == 0 else float(prices[-1])
+        return float(np.interp((1 - 1e-9) / target, levels[k - 1 : k + 1], prices[k - 1 : k + 1]))
+
+    def _knapsack(self, placements: Placements) -> tuple[Array, Array]:
+        """The corners of the most that the plane reaches, as a function of the price."""
+        lower, upper, failing = _survivors(placements)
+        cost = placements.sites.cost
+        order = np.argsort(-self.weights / np.maximum(cost, 1e-100), kind="stable")
+        room = (upper - lower)[order]
+        prices = np.cumsum([failing + cost @ lower, *(room * cost[order])])
+        return prices, np.cumsum([self.constant + self.weights @ lower, *(room * self.weights[order])])
+
+
+def _survivors(placements: Placements) -> tuple[Array, Array, float]:
+    """Limits on the actuators that survive, and the least price of those that fail."""
+    sites, failures = placements.sites, placements.evaluator.failures
+    lower = np.where(sites.cost > 0, np.maximum(sites.lower - failures, 0), sites.lower).astype(float)
+    return lower, sites.upper.astype(float), failures * float(sites.cost[sites.upper > 0].min(initial=math.inf))
+
+
+def relaxed(placements: Placements, budget: float, deadline: Deadline) -> Iterator[tuple[Array, Plane]]:
+    """Fractional placements that approach the best, each with a plane. The planes' bounds do not always rise.
+
+    Each step multiplies a site's count by a power of its slope for its cost, as in optimal experimental design. The
+    effort of several plants, and the worst energy, have corners at the optimum: there only a mean of planes is tight.
+    """
+    evaluator, cost = placements.evaluator, np.maximum(placements.sites.cost, 1e-100)
+    lower, upper, failing = _survivors(placements)
+    x, mean = _spread(1 / cost, lower, upper, cost, budget - failing), Plane(0.0, np.zeros(len(cost)))
+    for step in range(_STEPS):
+        deadline.check()
+        cases = [evaluator.case(x, plant) for plant in range(len(evaluator.plants))]
+        if (tangent := max(cases, key=lambda case: case.value).inputs.tangent()) is None or not tangent[1].any():
+            return
+        share = 3 / (step + 3)
+        mean = Plane((1 - share) * mean.constant + share * tangent[0], (1 - share) * mean.weights + share * tangent[1])
+        yield x, Plane(*tangent)
+        yield x, mean
+        slopes = tangent[1] / cost / (tangent[1] @ x / (cost @ x) or 1.0)
+        if evaluator.measure.name == "worst-energy" or len(cases) > 1:
+            growth = np.exp(slopes / slopes.max() / math.sqrt(1 + step / 4))
+        else:
+            growth = np.sqrt(slopes)
+        x = _spread(np.maximum(x * growth, 1e-9 * x.max()), lower, upper, cost, budget - failing)
+
+
+def _spread(shape: Array, lower: Array, upper: Array, cost: Array, budget: float) -> Array:
+    """The multiple of `shape` that costs the budget once it is clipped to the limits."""
+    corners = np.unique(np.array([lower, upper]) / shape)
+    prices = (corners[:, None] * shape).clip(lower, upper) @ cost
+    return (np.interp(budget, prices, corners) * shape).clip(lower, upper)

@@ -1,0 +1,264 @@
+"""The least effort for a budget, and the least price for an effort, with a lower bound at any time.
+
+Both lower an objective by asking one question again and again: is there a placement below this level? Asked at the
+best placement's own level, the answer improves it or proves it. Asked at a lower level, it raises the bound.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from robustmcp.effort.exact import ExactSearch
+from robustmcp.effort.greedy import filled
+from robustmcp.effort.placements import Placements, Rated, moved, spare
+from robustmcp.effort.relaxation import Plane, relaxed
+from robustmcp.effort.swaps import iterated_swaps, swaps, trimmed
+from robustmcp.model.sites import meets
+from robustmcp.runtime.deadline import Deadline, until_stopped
+
+GAP = 2e-7
+"""The search is over when no effort is less by this part. With round-off, that stays within one part in 10⁶."""
+_FIRST_TURN = 0.25
+"""Seconds of the exact search before the local search and the bound get a turn. Each round is twice as long."""
+
+
+class Search(ABC):
+    """A search that can be run again for more time. It starts from a valid placement.
+
+    Attributes
+    ----------
+    best, bound
+        The best placement so far, and a lower bound on the objective of every valid one.
+    """
+
+    def __init__(
+        self, placements: Placements, start: Rated, seed: int = 0, report: Callable[[float, float], None] | None = None
+    ) -> None:
+        self.placements, self.best, self.bound = placements, start, 0.0
+        self._seed, self._report = seed, report
+        self._exact: ExactSearch | None = None
+        self._exact_seconds, self._turn = 0.0, _FIRST_TURN
+        self._polished = self._relaxed = self.finished = False
+        self._stride = 0.25  # how far from the bound to the objective the next level lies, on a logarithmic scale
+
+    @property
+    @abstractmethod
+    def objective(self) -> float: ...
+
+    @abstractmethod
+    def question(self, level: float) -> tuple[float, float]:
+        """The budget and the target effort that a placement meets if its objective is below `level`."""
+
+    @abstractmethod
+    def polish(self, deadline: Deadline) -> None:
+        """Improve the best placement by swaps."""
+
+    @abstractmethod
+    def _proven(self, level: float, search: ExactSearch | None) -> float:
+        """The bound that follows if no placement is below `level`."""
+
+    @abstractmethod
+    def _bound_of(self, plane: Plane) -> float: ...
+
+    def _level(self, level: float) -> float:
+        return level
+
+    def offer(self, found: Rated, deadline: Deadline) -> bool:
+        """Take a placement if it is valid and better."""
+        budget, target = self.question(self.objective)
+        within = spare(self.placements.sites, budget, found.x) >= 0
+        better = found.meets(target) or (found.value <= target and not self.best.worst.inputs.resolved)
+        if not (within and better and self.placements.accepts(found.x, deadline)):
+            return False
+        self.best, self._polished = found, False
+        if self._exact is not None:
+            narrower, target = self.question(self.objective)
+            if narrower < budget:
+                self._exact, self._exact_seconds = self._asking(self.objective), 0.0
+            else:
+                self._exact.lower_target(target)
+        self._tell()
+        return True
+
+    def run(self, deadline: Deadline) -> None:
+        """Search until the best placement is proven, time is up, or Ctrl-C."""
+        with until_stopped(deadline):
+            walk = self._walk(deadline)
+            while not self.finished:
+                deadline.check()
+                turn = min(self._turn, deadline.remaining() / 2 + 0.01)
+                self._branch(deadline.within(turn), deadline)
+                if self.finished:
+                    return
+                self.relax(deadline.within(deadline.remaining() / 8))
+                # The others get little time if the proof is in sight, and most of it if not.
+                others = turn * (0.1 if self._proof_in_sight(deadline) else 3.0)
+                self._turn = min(2 * self._turn, 60.0)
+                self._climb(deadline.within(min(others, deadline.remaining()) / 3), deadline)
+                pause = deadline.within(others)
+                while not pause.expired() and not self.finished:
+                    next(walk)
+
+    def relax(self, deadline: Deadline) -> None:
+        """Raise the bound to that of the continuous relaxation, once."""
+        if not self._relaxed:
+            self._relaxed = True
+            with until_stopped(deadline):
+                for _, plane in relaxed(self.placements, self.question(self.objective)[0], deadline):
+                    self.raise_bound(self._bound_of(plane))
+
+    def close(self, search: ExactSearch | None = None) -> None:
+        """Record that no placement is better than the best."""
+        self.raise_bound(self._proven(self.objective, search))
+        self.finished = True
+
+    def raise_bound(self, bound: float) -> None:
+        if bound > self.bound:
+            self.bound = min(bound, self.objective)
+            self.finished = self.finished or meets(self.bound, self._proven(self.objective, None))
+            self._tell()
+
+    def _tell(self) -> None:
+        if self._report is not None and self.best.worst.inputs.resolved:
+            self._report(self.objective, self.bound)
+
+    def _asking(self, level: float) -> ExactSearch:
+        cuts = () if self._exact is None else self._exact.cuts
+        return ExactSearch(self.placements, *self.question(level), self.best.worst, cuts)
+
+    def _branch(self, pause: Deadline, deadline: Deadline) -> None:
+        while not self.finished:
+            if not self._polished:
+                self.polish(deadline)
+                self._polished = True
+            if spare(self.placements.sites, self.question(self.objective)[0], self.placements.sites.lower) < 0:
+                return self.close()
+            exact = self._exact = self._exact or self._asking(self.objective)
+            began = pause.elapsed()
+            found = exact.next_found(pause, deadline)
+            self._exact_seconds += pause.elapsed() - began
+            if found is None:
+                return self.close(exact) if exact.finished else None
+            self.offer(found, deadline)
+
+    def _proof_in_sight(self, deadline: Deadline) -> bool:
+        """The guess is rough and the search speeds up as it learns rows, so it gets the benefit of much doubt."""
+        done = 0.0 if self._exact is None else self._exact.progress()
+        return self._exact_seconds < 30 * done * min(deadline.remaining(), 600.0)
+
+    def _climb(self, pause: Deadline, deadline: Deadline) -> None:
+        """Raise the bound through levels below the objective, in longer strides while they are ruled out quickly."""
+        while not pause.expired() and not self.finished:
+            low = max(self.bound, 1e-6 * self.objective)
+            level = self._level(low * (self.objective / low) ** self._stride)
+            if not self.bound < level < self.objective:
+                return
+            search = self._asking(level)
+            if (found := search.next_found(pause.within(pause.remaining() / 2), deadline)) is not None:
+                self.offer(found, deadline)
+            elif search.finished:
+                self.raise_bound(self._proven(level, search))
+                self._stride = min(1.5 * self._stride, 0.5)
+            elif pause.remaining() > pause.elapsed() / 3:
+                self._stride = max(self._stride / 3, 0.005)
+            else:
+                return
+
+    def _walk(self, deadline: Deadline) -> Iterator[None]:
+        """Iterated local search within the budget of a better placement, in small steps."""
+        while True:
+            budget = self.question(self.objective)[0]
+            for step in iterated_swaps(self.placements, self._within(budget, deadline), budget, self._seed, deadline):
+                self.offer(step, deadline)
+                yield
+                if self.question(self.objective)[0] < budget:
+                    break
+
+    def _within(self, budget: float, deadline: Deadline) -> Rated:
+        """The best placement, less the actuators that it misses least, until it fits the budget."""
+        placements, sites, current = self.placements, self.placements.sites, self.best
+        while spare(sites, budget, current.x) < 0 and len(movable := np.flatnonzero(current.x > sites.lower)):
+            least: Rated | None = None
+            for site in movable.tolist():
+                x = moved(current.x, site, -1)
+                worst = placements.evaluator.worst(x, deadline, math.inf if least is None else least.value)
+                least = Rated(x, worst) if least is None or worst.value < least.value else least
+            current = least or current
+        return filled(placements, current, budget, deadline)
+
+
+class LeastEffort(Search):
+    """The least effort at a price within `budget`."""
+
+    def __init__(
+        self,
+        placements: Placements,
+        start: Rated,
+        budget: float,
+        seed: int = 0,
+        report: Callable[[float, float], None] | None = None,
+    ) -> None:
+        super().__init__(placements, start, seed, report)
+        self.budget = budget
+
+    @property
+    def objective(self) -> float:
+        return self.best.value
+
+    def question(self, level: float) -> tuple[float, float]:
+        return self.budget, level * (1 - GAP)
+
+    def polish(self, deadline: Deadline) -> None:
+        for step in swaps(self.placements, self.best, self.budget, deadline):
+            self.offer(step, deadline)
+
+    def _proven(self, level: float, search: ExactSearch | None) -> float:
+        return min(level * (1 - GAP), math.inf if search is None else search.doubt)
+
+    def _bound_of(self, plane: Plane) -> float:
+        return plane.least_effort(self.placements, self.budget)
+
+
+class LeastPrice(Search):
+    """The least price with an effort of at most `target`."""
+
+    def __init__(
+        self,
+        placements: Placements,
+        start: Rated,
+        target: float,
+        seed: int = 0,
+        report: Callable[[float, float], None] | None = None,
+    ) -> None:
+        super().__init__(placements, start, seed, report)
+        self.target = target
+
+    @property
+    def objective(self) -> float:
+        return self.placements.sites.price(self.best.x)
+
+    def question(self, level: float) -> tuple[float, float]:
+        return level * (1 - 1e-12) - 1e-300, self.target
+
+    def polish(self, deadline: Deadline) -> None:
+        improved = True
+        while improved:
+            for smaller in trimmed(self.placements, self.best, self.target, deadline):
+                self.offer(smaller, deadline)
+            budget = self.question(self.objective)[0]
+            start = self._within(budget, deadline)
+            steps = swaps(self.placements, start, budget, deadline)
+            improved = self.offer(start, deadline) or any(self.offer(step, deadline) for step in steps)
+
+    def _level(self, level: float) -> float:
+        return self.placements.sites.round_up(level)
+
+    def _proven(self, level: float, search: ExactSearch | None) -> float:
+        return level if search is None or search.doubt > self.target else 0.0
+
+    def _bound_of(self, plane: Plane) -> float:
+        return self._level(plane.least_price(self.placements, self.target))

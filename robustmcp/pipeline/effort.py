@@ -1,0 +1,166 @@
+"""The placement and the values of a problem with a measure of effort."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from robustmcp.conditions.combined import Conditions
+from robustmcp.conditions.effort import MaximumEffort
+from robustmcp.effort.descent import improve_values
+from robustmcp.effort.dynamics import Array, Dynamics
+from robustmcp.effort.evaluator import Evaluator
+from robustmcp.effort.greedy import TIE, filled_in_haste, forward
+from robustmcp.effort.placements import Placements, Rated, spare
+from robustmcp.effort.rating import rate_case
+from robustmcp.effort.search import LeastEffort, LeastPrice, Search
+from robustmcp.effort.swaps import trimmed
+from robustmcp.input_matrix.pattern import Pattern
+from robustmcp.input_matrix.values import ValueLimits
+from robustmcp.model.errors import InputError, NoDesign, SizeLimitError
+from robustmcp.model.phrases import counted
+from robustmcp.model.sites import Counts, Sites, meets
+from robustmcp.pipeline.analysis import Analysis
+from robustmcp.pipeline.dynamics import dynamics_of, measure_of
+from robustmcp.pipeline.effort_frontier import effort_frontier
+from robustmcp.pipeline.effort_stage import MAX_ACTUATORS, EffortStage
+from robustmcp.placement.cheapest import BestPlacement, best_placement
+from robustmcp.placement.effort_master import solve_by_master
+from robustmcp.runtime.deadline import Deadline, OutOfTime, until_stopped
+
+__all__ = ["effort_frontier", "placement_for_effort", "values_for_effort"]
+
+
+def placement_for_effort(analysis: Analysis, conditions: Conditions) -> BestPlacement:
+    """The least effort within the budget, or the least price within the maximum effort."""
+    problem = analysis.problem
+    assert problem.effort is not None
+    problem.tell("greedy")
+    stage = EffortStage(analysis, conditions)
+    if problem.effort.budget is not None:
+        best = _within_budget(stage, problem.effort.budget)
+    else:
+        assert problem.effort.max_effort is not None
+        best = _within_effort(stage, problem.effort.max_effort * (1 + TIE))
+    return replace(best, proof=(list(stage.placements.first_rows), stage.placements.sites))
+
+
+def _within_budget(stage: EffortStage, budget: float) -> BestPlacement:
+    placements, sites, schedule = stage.placements, stage.placements.sites, stage.analysis.schedule
+    if min(budget / sites.cost[sites.upper > sites.lower].min(initial=math.inf), sites.upper.sum()) > MAX_ACTUATORS:
+        raise SizeLimitError(f"`budget` buys more than {MAX_ACTUATORS:,} {stage.problem.noun}s: lower it.")
+    if not meets(budget, stage.conditions.controllability.plain_bound()):
+        _require_budget(stage, budget)
+    x, greedy = stage.greedy(sites.lower, budget, 0.0, _for_greedy(stage))[-1]
+    if len(placements.affordable(x, budget)):
+        x, greedy = filled_in_haste(placements, x, budget), None
+    if not placements.accepts(x, schedule.for_check()):
+        x = stage.greedy(_require_budget(stage, budget), budget, 0.0, _for_greedy(stage))[-1][0]
+        x = filled_in_haste(placements, x, budget)
+    start, deadline = _started(stage, x)
+    search = LeastEffort(placements, start, budget, stage.problem.settings.seed, partial(stage.problem.tell, "effort"))
+    stage.improve(search, deadline)
+    return BestPlacement(search.best.x, stage.confirmed(search)[1], greedy=greedy, greedy_effort=greedy)
+
+
+def _require_budget(stage: EffortStage, budget: float) -> Counts:
+    """A valid placement within the budget."""
+    cheapest, sites, noun = stage.cheapest(), stage.placements.sites, stage.problem.noun
+    if spare(sites, budget, cheapest.x) >= 0:
+        return cheapest.x
+    price = sites.price(cheapest.x)
+    least = counted(int(price), noun) if (sites.cost == 1).all() else f"a cost of {price:.10g}"
+    if meets(cheapest.bound, price):
+        raise InputError(f"A `budget` of {budget:g} is too small: the least that works is {least}.")
+    if not meets(budget, cheapest.bound):
+        raise InputError(
+            f"A `budget` of {budget:g} is too small: it takes at least {cheapest.bound:.10g}, and {least} will do."
+        )
+    raise NoDesign(
+        f"No design within a `budget` of {budget:g} was found, and none was ruled out: {least} will do.", 0.0
+    )
+
+
+def _within_effort(stage: EffortStage, target: float) -> BestPlacement:
+    placements, sites, problem = stage.placements, stage.placements.sites, stage.problem
+    with contextlib.suppress(OutOfTime):  # with many losses to try, greedy finds out sooner
+        share = _for_greedy(stage)
+        if (obstacle := MaximumEffort(placements, target).obstacle(share.within(share.remaining() / 4))) is not None:
+            raise InputError(
+                obstacle.replace("site full", f"site full ({sites.upper.max():,} on each)") + " Raise `max_effort`."
+            )
+    steps = stage.greedy(sites.lower, math.inf, target, _for_greedy(stage))
+    x, effort = steps[-1]
+    greedy = sites.price(x) if effort is not None and effort <= target else None
+    start, deadline = _started(stage, x)
+    while x.sum() <= MAX_ACTUATORS and not (
+        start.meets(target) and placements.accepts(x, stage.analysis.schedule.final)
+    ):
+        if (x == sites.upper).all():
+            raise InputError(
+                f"{MaximumEffort(placements, target).obstacle(stage.analysis.schedule.final)} Raise `max_effort`."
+            )
+        x = filled_in_haste(placements, x, 1.25 * sites.price(x) + sites.cost[x < sites.upper].max())
+        start, deadline = _started(stage, x)
+    if x.sum() > MAX_ACTUATORS:
+        raise SizeLimitError(
+            f"An effort of {target:g} is out of reach: {x.sum():,} {problem.noun}s only get to "
+            f"{start.value:.4g}, and no design may have more. Raise `max_effort`."
+        )
+    search = LeastPrice(placements, start, target, problem.settings.seed, partial(problem.tell, "effort"))
+    search.raise_bound(stage.conditions.controllability.plain_bound())
+    stage.improve(search, deadline)
+    best, price = search.best, search.objective
+    if problem.solver != "greedy" and not sites.cost.all():
+        lower = np.where(sites.cost == 0, problem.sites.lower, best.x)
+        with until_stopped(deadline):
+            for smaller in trimmed(replace(placements, sites=replace(sites, lower=lower)), best, target, deadline):
+                best = smaller
+    # Greedy's effort at this price is that of its last step within it.
+    efforts = [effort for x, effort in steps if meets(price, sites.price(x))]
+    return BestPlacement(best.x, search.bound, greedy=greedy, greedy_effort=efforts[-1])
+
+
+def _for_greedy(stage: EffortStage) -> Deadline:
+    greedy = stage.analysis.schedule.for_greedy()
+    return greedy.within(greedy.remaining() * (0.8 if stage.problem.solver == "greedy" else 0.5))
+
+
+def _started(stage: EffortStage, x: Counts) -> tuple[Rated, Deadline]:
+    """A first placement, and a deadline for improving it that leaves the time to rate the result twice over."""
+    schedule, clock = stage.analysis.schedule, Deadline()
+    start = stage.placements.rated(x, schedule.for_check())
+    deadline = schedule.for_placement(
+        merging=stage.problem.inputs != "dedicated" or stage.problem.gain_budget is not None
+    )
+    return start, deadline.within(max(0.95 * deadline.remaining() - 3 * clock.elapsed(), 0.0))
+
+
+def values_for_effort(
+    analysis: Analysis, pattern: Pattern, limits: ValueLimits, values: Array, deadline: Deadline
+) -> Array:
+    """Values with less effort, from those with the best margin."""
+    problem, entries = analysis.problem, (pattern.sites, pattern.inputs)
+    assert problem.effort is not None
+
+    def passes(gains: Array) -> bool:
+        return analysis.check(analysis.input_matrices(pattern, limits.within(gains[entries]))).failure is None
+
+    gains = np.zeros((pattern.size, pattern.count))
+    gains[entries] = values
+    return improve_values(
+        dynamics_of(problem, analysis.plants, problem.candidates, deadline),
+        gains,
+        measure_of(problem.effort),
+        problem.failures,
+        deadline,
+        nonnegative=limits.nonnegative,
+        budget=limits.budget,
+        cost=problem.sites.cost,
+        accepts=passes,
+    )[entries]

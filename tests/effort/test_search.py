@@ -1,0 +1,150 @@
+"""The searches against enumeration, below the public functions."""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from robustmcp.effort import exact, kernels, pool
+from robustmcp.effort.dynamics import MEASURES, Dynamics, Measure
+from robustmcp.effort.evaluator import Evaluator
+from robustmcp.effort.greedy import forward
+from robustmcp.effort.placements import Placements, moved
+from robustmcp.effort.relaxation import relaxed
+from robustmcp.effort.search import LeastEffort, LeastPrice
+from robustmcp.model.sites import Sites
+from robustmcp.runtime.deadline import Deadline
+from tests.effort import reference
+
+
+def random_sites(random, m, priced):
+    cost = random.choice([1.0, 1.5, 2.3], m) if priced else np.ones(m)
+    upper = random.integers(1, 4, m) * (np.arange(m) != random.integers(2 * m))
+    return Sites(cost, np.minimum(upper, np.arange(m) == random.integers(2 * m)), upper)
+
+
+def within(sites, budget):
+    ranges = (range(low, high + 1) for low, high in zip(sites.lower, sites.upper, strict=True))
+    table = np.array(list(itertools.product(*ranges)))
+    return table[table @ sites.cost <= budget + 1e-9]
+
+
+def is_full(sites, x, budget):
+    return not ((x < sites.upper) & (sites.cost <= budget + 1e-9 - sites.price(x))).any()
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_tree_visits_exactly_the_full_placements_that_satisfy_its_rows(seed, monkeypatch):
+    random, failures = np.random.default_rng(seed), seed % 3
+    sites, budget = random_sites(random, 6, seed % 2), float(random.integers(3, 8) + failures)
+    cuts = [
+        pool.Cut(random.random(6) ** 2 * 1.5, 0.1, k % 2 == 0, random.integers(0, 2, 6) if k % 3 == 1 else None)
+        for k in range(5)
+    ]
+
+    def holds(cut, x):
+        counted = np.maximum(x - (0 if cut.skipped is None else cut.skipped), 0)
+        return np.sort(np.repeat(cut.weights, counted))[::-1][failures * cut.effort :].sum() >= cut.need(1.0)
+
+    pruned, visited = pool.PrunedTree(sites, budget, failures, 1.0, cuts[:2]), []
+    while (event := pruned.tree.run(50, 0)) != kernels.FINISHED:
+        if event == kernels.PLACEMENT:
+            x = pruned.tree.placement()
+            assert all(holds(cut, x) for cut in pruned.cuts)
+            broken = [cut for cut in cuts if not holds(cut, x)]
+            visited += [] if broken else [tuple(x)]
+            for cut in broken:
+                pruned.add(cut)
+    wanted = [x for x in within(sites, budget) if is_full(sites, x, budget) and all(holds(cut, x) for cut in cuts)]
+    assert sorted(x for x in visited if is_full(sites, np.array(x), budget)) == sorted(map(tuple, wanted))
+
+
+@pytest.mark.parametrize("name", MEASURES[:3])
+def test_the_screen_grows_a_placement_to_the_edge_of_the_target(name):
+    plants, measure = reference.random_case(1, name, n=9)
+    evaluator, upper = Evaluator(plants, measure, 0), np.full(9, 2)
+    typical = evaluator.case(np.arange(9) % 2)
+    screen = exact._screen(Placements(evaluator, Sites(np.ones(9), 0 * upper, upper)), typical.value * 1.001, typical)
+    if screen is None:
+        pytest.skip("the screen is not used with uncompiled kernels")
+    for site in range(9):
+        x = screen.grown(moved(0 * upper, site, 1), upper)
+        assert x.sum() > 1
+        assert evaluator.effort(x) > typical.value * 1.001
+        assert all(evaluator.effort(moved(x, k, 1)) <= typical.value * 1.001 for k in np.flatnonzero(x < upper))
+
+
+def enumerated(seed, name):
+    """A case with the effort of every placement within its budget, by SciPy."""
+    random, failures = np.random.default_rng(seed), seed % 3
+    plants, measure = reference.random_case(seed // 3, name, sites=5 if seed % 2 else None)
+    sites = random_sites(random, plants[0].inputs().shape[1], seed % 4 > 1)
+    budget = (2 + failures) * sites.cost.max()
+    plain = functools.cache(lambda left: reference.effort(plants, np.eye(len(sites))[:, list(left)], measure, 0))
+    efforts = {}
+    for x in within(sites, budget):
+        survivors = itertools.combinations(np.repeat(np.arange(len(x)), x), max(x.sum() - failures, 0))
+        efforts[tuple(x)] = max(map(plain, survivors))
+    return Placements(Evaluator(plants, measure, failures), sites), budget, efforts
+
+
+@pytest.mark.parametrize("name", MEASURES)
+@pytest.mark.parametrize("seed", range(12))
+def test_both_searches_agree_with_enumeration_from_the_worst_start(name, seed, monkeypatch):
+    monkeypatch.setattr(LeastEffort, "polish", lambda *_: None)
+    monkeypatch.setattr(LeastPrice, "polish", lambda *_: None)
+    monkeypatch.setattr(exact, "_SCREENS_PER_ROW", 2 + 1000 * (seed % 2))
+    placements, budget, efforts = enumerated(seed, name)
+    sites, finite = placements.sites, {x: effort for x, effort in efforts.items() if effort < 1e7}
+    search = LeastEffort(placements, placements.rated(np.array(max(finite, key=finite.get)), Deadline()), budget)
+    search.run(Deadline())
+    assert search.objective == pytest.approx(min(finite.values()), rel=1e-6)
+    assert search.bound == pytest.approx(search.objective, rel=1e-6)
+
+    target = 1.001 * float(np.quantile(list(finite.values()), 0.3, method="lower"))
+    prices = {x: sites.price(np.array(x)) for x, effort in finite.items() if effort <= target}
+    search = LeastPrice(placements, placements.rated(np.array(max(prices, key=prices.get)), Deadline()), target)
+    search.run(Deadline())
+    assert search.objective == search.bound == pytest.approx(min(prices.values()))
+    for _, plane in itertools.islice(relaxed(placements, budget, Deadline()), 40):
+        assert plane.least_effort(placements, budget) <= min(finite.values()) * (1 + 1e-7)
+        assert plane.least_price(placements, target) <= min(prices.values()) * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("name", MEASURES)
+@pytest.mark.parametrize("failures", [0, 1, 2])
+def test_each_greedy_step_is_the_best_addition(name, failures):
+    plants, measure = reference.random_case(3, name, n=5)
+    x = np.array([1, 0, 1, 1, 0])
+    placements = Placements(Evaluator(plants, measure, failures), Sites(np.ones(5), x, np.full(5, 9)))
+    for step in forward(placements, x, 5, Deadline()):
+        options = [reference.effort(plants, reference.dedicated(moved(x, k, 1)), measure, failures) for k in range(5)]
+        assert step.value == pytest.approx(min(options))
+        x = step.x
+    assert x.sum() == 5
+
+
+@pytest.mark.parametrize("name", MEASURES[:3])
+@pytest.mark.parametrize("failures", [0, 1])
+def test_a_search_that_overflows_its_pool_and_is_often_paused_agrees_with_enumeration(name, failures, monkeypatch):
+    monkeypatch.setattr("robustmcp.effort.search._FIRST_TURN", 0.002)
+    monkeypatch.setattr(pool, "_MOST_ROWS", 8)
+    monkeypatch.setattr(exact, "_SCREENS_PER_ROW", 5)
+    monkeypatch.setattr(LeastEffort, "polish", lambda *_: None)
+    n, budget = 13, 5
+    links = np.random.default_rng(failures).random((n, n)) * (np.abs(np.subtract.outer(range(n), range(n))) < 3)
+    plant, measure = Dynamics(links / 4 - np.eye(n)), Measure(name)
+    single = np.array([reference.gramian(plant, column[:, None], math.inf) for column in np.eye(n)])
+    chosen = np.array(list(itertools.combinations(range(n), budget)))
+    kept = chosen[:, list(itertools.combinations(range(budget), budget - failures))]
+    inverse = 1 / np.linalg.eigvalsh(single[kept].sum(axis=2)).clip(min=1e-30)
+    means = {"energy": inverse.mean(2), "worst-energy": inverse.max(2), "volume": np.exp(np.log(inverse).mean(2))}
+    least, bounds = means[name].max(axis=1).min(), []
+    placements = Placements(Evaluator([plant], measure, failures), Sites(np.ones(n), np.zeros(n, int), np.ones(n, int)))
+    start = placements.rated((np.arange(n) < budget).astype(int), Deadline())
+    search = LeastEffort(placements, start, budget, report=lambda _, bound: bounds.append(bound))
+    search.run(Deadline())
+    assert search.objective == pytest.approx(least, rel=1e-6)
+    assert least * (1 - 1e-6) < max(bounds) <= least * (1 + 1e-8)
