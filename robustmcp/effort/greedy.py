@@ -9,7 +9,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from robustmcp.effort.dynamics import Array
 from robustmcp.effort.placements import Placements, Rated, moved, spare
 from robustmcp.model.incidence import Indices
 from robustmcp.model.sites import Counts
@@ -62,23 +61,19 @@ def best_addition(
     cost = placements.sites.cost[choices] if by_cost else np.ones(len(choices))
     best, limits = None, np.full(len(choices), limit)
     while (hopeful := np.maximum(floors, common) < limits * (1 - TIE)).any():
-        k = int(np.argmin(np.where(hopeful, _log_ratio(floors, first.value) / cost, np.inf)))
+        k = int(np.argmin(np.where(hopeful, (np.log(floors + 1e-300) - math.log(first.value)) / cost, np.inf)))
         site, floors[k] = int(choices[k]), np.inf
         case = evaluator.worst(larger := moved(x, site, 1), deadline, limits[k], failures)
         if case.value < limits[k] * (1 - TIE) and (not checked or placements.accepts(larger, deadline)):
             best, limits = Rated(larger, case), np.full(len(choices), case.value)
             if by_cost:
-                limits = first.value * np.exp(min(_log_ratio(case.value, first.value), 0) * cost / cost[k])
+                limits = first.value * np.exp(min(math.log(case.value / first.value), 0) * cost / cost[k])
         if site in case.lost:
             common = max(common, case.value)  # whatever is added can fail in its place
         elif (case.plant, case.lost) not in seen:
             seen.add((case.plant, case.lost))
             floors = np.maximum(floors, evaluator.case(x, case.plant, case.lost).inputs.floors(choices))
     return best
-
-
-def _log_ratio(values: Array | float, reference: float) -> Array:
-    return np.log(np.maximum(values, 1e-300)) - math.log(reference)
 
 
 def filled_in_haste(placements: Placements, x: Counts, budget: float) -> Counts:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
 import math
 from dataclasses import replace
 from functools import partial
@@ -13,24 +12,21 @@ import numpy as np
 from robustmcp.conditions.combined import Conditions
 from robustmcp.conditions.effort import MaximumEffort
 from robustmcp.effort.descent import improve_values
-from robustmcp.effort.dynamics import Array, Dynamics
-from robustmcp.effort.evaluator import Evaluator
-from robustmcp.effort.greedy import TIE, filled_in_haste, forward
-from robustmcp.effort.placements import Placements, Rated, spare
-from robustmcp.effort.rating import rate_case
-from robustmcp.effort.search import LeastEffort, LeastPrice, Search
+from robustmcp.effort.dynamics import Array
+from robustmcp.effort.greedy import TIE, filled_in_haste
+from robustmcp.effort.placements import Rated, spare
+from robustmcp.effort.search import LeastEffort, LeastPrice
 from robustmcp.effort.swaps import trimmed
 from robustmcp.input_matrix.pattern import Pattern
 from robustmcp.input_matrix.values import ValueLimits
 from robustmcp.model.errors import InputError, NoDesign, SizeLimitError
 from robustmcp.model.phrases import counted
-from robustmcp.model.sites import Counts, Sites, meets
+from robustmcp.model.sites import Counts, meets
 from robustmcp.pipeline.analysis import Analysis
 from robustmcp.pipeline.dynamics import dynamics_of, measure_of
 from robustmcp.pipeline.effort_frontier import effort_frontier
 from robustmcp.pipeline.effort_stage import MAX_ACTUATORS, EffortStage
-from robustmcp.placement.cheapest import BestPlacement, best_placement
-from robustmcp.placement.effort_master import solve_by_master
+from robustmcp.placement.cheapest import BestPlacement
 from robustmcp.runtime.deadline import Deadline, OutOfTime, until_stopped
 
 __all__ = ["effort_frontier", "placement_for_effort", "values_for_effort"]
@@ -54,7 +50,7 @@ def _within_budget(stage: EffortStage, budget: float) -> BestPlacement:
     placements, sites, schedule = stage.placements, stage.placements.sites, stage.analysis.schedule
     if min(budget / sites.cost[sites.upper > sites.lower].min(initial=math.inf), sites.upper.sum()) > MAX_ACTUATORS:
         raise SizeLimitError(f"`budget` buys more than {MAX_ACTUATORS:,} {stage.problem.noun}s: lower it.")
-    if not meets(budget, stage.conditions.controllability.plain_bound()):
+    if not meets(budget, stage.conditions.controllability.packing_bound()):
         _require_budget(stage, budget)
     x, greedy = stage.greedy(sites.lower, budget, 0.0, _for_greedy(stage))[-1]
     if len(placements.affordable(x, budget)):
@@ -113,7 +109,7 @@ def _within_effort(stage: EffortStage, target: float) -> BestPlacement:
             f"{start.value:.4g}, and no design may have more. Raise `max_effort`."
         )
     search = LeastPrice(placements, start, target, problem.settings.seed, partial(problem.tell, "effort"))
-    search.raise_bound(stage.conditions.controllability.plain_bound())
+    search.raise_bound(stage.conditions.controllability.packing_bound())
     stage.improve(search, deadline)
     best, price = search.best, search.objective
     if problem.solver != "greedy" and not sites.cost.all():

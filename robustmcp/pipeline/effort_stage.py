@@ -2,34 +2,25 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
-import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from robustmcp.conditions.combined import Conditions
-from robustmcp.conditions.effort import MaximumEffort
-from robustmcp.effort.descent import improve_values
-from robustmcp.effort.dynamics import Array, Dynamics
+from robustmcp.effort.dynamics import Dynamics
 from robustmcp.effort.evaluator import Evaluator
-from robustmcp.effort.greedy import TIE, filled_in_haste, forward
-from robustmcp.effort.placements import Placements, Rated, spare
+from robustmcp.effort.greedy import forward
+from robustmcp.effort.placements import Placements
 from robustmcp.effort.rating import rate_case
-from robustmcp.effort.search import LeastEffort, LeastPrice, Search
-from robustmcp.effort.swaps import trimmed
-from robustmcp.input_matrix.pattern import Pattern
-from robustmcp.input_matrix.values import ValueLimits
-from robustmcp.model.errors import InputError, NoDesign, SizeLimitError
-from robustmcp.model.phrases import counted
-from robustmcp.model.sites import Counts, Sites, meets
+from robustmcp.effort.search import Search
+from robustmcp.model.errors import InputError
+from robustmcp.model.sites import Counts, Sites
 from robustmcp.pipeline.analysis import Analysis
 from robustmcp.pipeline.dynamics import dynamics_of, measure_of
 from robustmcp.placement.cheapest import BestPlacement, best_placement
 from robustmcp.placement.effort_master import solve_by_master
-from robustmcp.runtime.deadline import Deadline, OutOfTime, until_stopped
+from robustmcp.runtime.deadline import Deadline, until_stopped
 
 MAX_ACTUATORS = 10_000
 """Each actuator is a column of B and a level of the search, so a design with more would not be checked in time."""
@@ -98,5 +89,3 @@ class EffortStage:
         """The effort of the best placement, solved anew, and the bound on it less what round-off may have added."""
         effort, error = rate_case(self.plants, search.best.x, self.placements.evaluator.measure, search.best.worst)
         return effort, 0.0 if effort is None else search.bound * (1 - 2 * error)
-
-

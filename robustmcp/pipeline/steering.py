@@ -6,7 +6,7 @@ import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -51,7 +51,8 @@ def with_effort(
     if goal.max_effort is None or _meets(rating, goal.max_effort):
         return result
     if isinstance(result, Verdict):
-        return replace(result, ok=False, method="effort", failing_inputs=list(rating.lost))
+        failed: dict[str, Any] = {"ok": False, "method": "effort", "failing_inputs": list(rating.lost)}
+        return replace(result, **failed)
     raise NoDesign("The effort of the design that was found is lost in round-off: lower `max_effort`.", 0.0)
 
 

@@ -40,7 +40,7 @@ def solve_by_master(search: Search, conditions: Conditions, deadline: Deadline) 
                 search.polish(deadline)
             effort = MaximumEffort(replace(placements, sites=limited), search.question(search.objective)[1])
             rows = [*placements.broken_rows(x, deadline), *effort.broken_rows(x, deadline)]
-            moves = itertools.product(np.flatnonzero(x < limited.upper), np.flatnonzero(x > limited.lower))
+            moves = itertools.product(*(np.flatnonzero(can).tolist() for can in (x < limited.upper, x > limited.lower)))
             nearby = (moved(moved(x, source, -1), site, 1) for site, source in moves if site != source)
             known = [*master.weighted, *(row for row in rows if isinstance(row, WeightedRow))]
             allowed = (near for near in nearby if all(row.shortfall(near) <= 0 for row in reversed(known)))

@@ -64,7 +64,7 @@ def test_the_tree_visits_exactly_the_full_placements_that_satisfy_its_rows(seed,
 @pytest.mark.parametrize("name", MEASURES[:3])
 def test_the_screen_grows_a_placement_to_the_edge_of_the_target(name):
     plants, measure = reference.random_case(1, name, n=9)
-    evaluator, upper = Evaluator(plants, measure, 0), np.full(9, 2)
+    evaluator, upper = Evaluator(plants, measure, 0), 1 + (np.arange(9) == 0)
     typical = evaluator.case(np.arange(9) % 2)
     screen = exact._screen(Placements(evaluator, Sites(np.ones(9), 0 * upper, upper)), typical.value * 1.001, typical)
     if screen is None:
