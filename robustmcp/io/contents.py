@@ -21,7 +21,8 @@ class Query:
     Attributes
     ----------
     name
-        ``A``, which is square; ``B``, with a row for each state; or ``C``, with a column for each.
+        ``A``, which is square; ``B``, with a row for each state; ``C``, with a column for each; or ``Q`` or
+        ``cost``, which are taken like B.
     var
         The variable, sheet, network or weight attribute that the user chose.
     labels

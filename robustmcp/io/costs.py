@@ -28,12 +28,24 @@ def read_costs(
 ) -> NDArray[np.float64]:
     """Read one cost for each state: a row or a column in the states' order, or pairs of a label and a cost.
 
-    Anything that had to be assumed is added to `warnings`.
+    Anything that had to be assumed is added to `warnings`. `encoding` is the code page of text that is not Unicode.
+
+    Returns
+    -------
+    ndarray
+        The costs in the order of `labels`.
 
     Raises
     ------
     InputError
         If a state is unknown, repeated or missing, or a cost is negative or not finite.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("costs.csv").write_text("flow,2.5\\nlevel,1\\n")
+    >>> read_costs("costs.csv", ["level", "flow"]).tolist()
+    [1.0, 2.5]
     """
     with naming(path):
         data = read_bytes(path)

@@ -8,10 +8,9 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TextIO
-from urllib.parse import quote, unquote
 
 import numpy as np
 from scipy import sparse
@@ -21,10 +20,11 @@ from robustmcp.io.formats.json import entry_matrix, parse_json
 from robustmcp.io.formats.matlab import mat_variables
 from robustmcp.io.formats.matrix_market import read_matrix_market
 from robustmcp.io.formats.numpy_files import npz_variables
-from robustmcp.io.labels import quoted, tidy
+from robustmcp.io.labels import quoted
 from robustmcp.io.numerals import parse_count
 from robustmcp.io.output import atomic_path, check_output
 from robustmcp.io.signatures import binary_format
+from robustmcp.io.spreadsheet import label_of_cell, note_lines, parse_notes, spreadsheet_text
 from robustmcp.io.state_space import choose_matrix
 from robustmcp.io.tables.cells import split_table
 from robustmcp.io.text import FilePath, decode, naming, read_bytes
@@ -37,9 +37,6 @@ VERSION = 1
 
 _NOTES = "robustmcp_design"
 _STAMP = re.compile(r"([#%]) robustmcp design version (\d{1,9}): ([BC]) (\d+ x \d+|none)")
-_CONVERTED = re.compile(
-    r"(?i)(?:true|false|nan?|inf|null)$|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d"
-)
 _COLUMNS = ("state", "label", "input", "value")
 _HEADLINE = ("status", "objective", "lower_bound", "margin")
 _DENSE_CELLS = 10**6
@@ -47,12 +44,16 @@ _DENSE_CELLS = 10**6
 
 @dataclass(frozen=True, eq=False)
 class SavedDesign:
-    """The matrix `name` (None if no design was found), its states' labels by index, and the rest of the record."""
+    """The matrix `name` (None if no design was found), its states' labels by index, and the rest of the record.
+
+    `lost` holds the keys whose values another program has damaged.
+    """
 
     name: str
     matrix: Matrix | None
     labels: Mapping[int, str]
     notes: dict[str, Any]
+    lost: Sequence[str] = ()
 
 
 def write_design(record: Mapping[str, Any], path: FilePath, *, labels: Sequence[str]) -> None:
@@ -66,6 +67,11 @@ def write_design(record: Mapping[str, Any], path: FilePath, *, labels: Sequence[
         Ends in .json, .csv, .npz, .mtx or .mat.
     labels
         Those of all the states.
+
+    Examples
+    --------
+    >>> B = {"shape": [2, 1], "rows": [1], "cols": [0], "values": [1.0]}
+    >>> write_design({"B": B, "failures": 0}, "design.csv", labels=["level", "flow"])
     """
     check_output(path)
     name = _matrix_name(record)
@@ -93,7 +99,19 @@ def write_design(record: Mapping[str, Any], path: FilePath, *, labels: Sequence[
 
 
 def read_design(path: FilePath, *, encoding: str | None = None) -> dict[str, Any]:
-    """The record that `write_design` saved, or that ``--json`` printed."""
+    """The record that `write_design` saved, or that the command line printed as JSON.
+
+    Returns
+    -------
+    dict
+        Every key that was saved, with ``B`` or ``C`` as `write_design` takes it.
+
+    Examples
+    --------
+    >>> write_design({"B": None, "tolerance": 0.001}, "design.mat", labels=["level", "flow"])
+    >>> read_design("design.mat")
+    {'B': None, 'tolerance': 0.001}
+    """
     with naming(path):
         design = find_design(read_bytes(path), encoding)
         if design is None:
@@ -201,13 +219,7 @@ def _from_variables(data: bytes, binary: str) -> SavedDesign | None:
 def _comments(mark: str, name: str, entries: Any, notes: dict[str, Any]) -> Iterator[str]:
     size = "{} x {}".format(*entries["shape"]) if entries else "none"
     yield f"{mark} robustmcp design version {VERSION}: {name} {size}\n"
-    for key, value in notes.items():
-        # A spreadsheet would start a new cell, and so perhaps a formula, at a separator inside a string.
-        text = re.sub(
-            r'"(?:[^"\\]|\\.)*+"', lambda s: s[0].replace(",", r"\u002c").replace(";", r"\u003b"), json.dumps(value)
-        )
-        for k, piece in enumerate(re.findall(r".{0,900}[^ ]| +", text)):  # Matrix Market allows 1024 characters a line
-            yield f"{mark} {'...' if k else quote(key, safe='') + ':'} {piece}\n"
+    yield from note_lines(mark, notes)
 
 
 def _write_market(stream: TextIO, name: str, entries: Any, notes: dict[str, Any]) -> None:
@@ -230,48 +242,21 @@ def _write_csv(stream: TextIO, name: str, entries: Any, notes: dict[str, Any], l
             stream.write(f"{state},{spreadsheet_text(labels[state])},{channel},{float(value)!r}\n")
 
 
-def spreadsheet_text(label: str) -> str:
-    """The cell for a label. An apostrophe keeps a spreadsheet from taking it for a formula, a number or a date."""
-    cell = label.replace("\\", "\\\\")
-    if not cell.isprintable() or tidy(cell) != cell:  # it would not come back the same
-        cell = label.encode("unicode_escape").decode()
-    # Where a semicolon separates cells, what follows one could start a formula; and spaces at the ends get trimmed.
-    cell = re.sub(r'(?<=;)[-=+@"]|\s$', lambda mark: rf"\u{ord(mark[0]):04x}", cell)
-    if not cell[:1].isalpha() or _CONVERTED.match(cell):
-        cell = "'" + cell
-    return '"' + cell.replace('"', '""') + '"' if re.search(r'[",;#]', cell) else cell
-
-
-def _from_cell(cell: str) -> str:
-    escape = r"\\(?:[\\nrt]|x[0-9a-f]{2}|u[0-9a-f]{4}|U00(?:0[0-9a-f]|10)[0-9a-f]{4})"
-    return re.sub(escape, lambda found: found[0].encode().decode("unicode_escape"), cell.removeprefix("'"))
-
-
 def _from_text(text: str, mark: str, version: str, name: str, size: str) -> SavedDesign:
     _check_version(int(version))
-    pieces: dict[str, list[str]] = {}
-    current: list[str] = []
-    for key, piece in re.findall(rf"(?m)^{mark} (?:([\w%.~-]+):|\.\.\.) (.*)", text):
-        current = pieces.setdefault(key, []) if key else current
-        current.append(piece)
-    notes = {}
-    for key, parts in pieces.items():
-        try:
-            notes[unquote(key)] = parse_json("".join(parts), spelled=False)
-        except InputError:  # a spreadsheet that saves the file again mangles the notes, but not the design
-            continue
+    notes, lost = parse_notes(mark, text)
     if size == "none":
         return _design(name, None, notes)
     if mark == "%":
-        return _design(name, read_matrix_market(text, Query(name)).matrix, notes)
+        return replace(_design(name, read_matrix_market(text, Query(name)).matrix, notes), lost=lost)
     rows = _csv_rows(text)
     if isinstance(notes.get("states"), list) and len(rows) < len(notes["states"]) and not text.endswith("\n"):
         raise InputError(f"it lists {len(rows)} of its {len(notes['states'])} entries: the file is cut short.")
     states, cells, channels, values = ([row[k] for row in rows] for k in range(4))
     places = {"rows": channels, "cols": states} if name == "C" else {"rows": states, "cols": channels}
     matrix = entry_matrix({"shape": size.split(" x "), "values": values, **places}, name)
-    labels = {parse_count(state, "a state"): _from_cell(cell) for state, cell in zip(states, cells, strict=True)}
-    return SavedDesign(name, matrix, labels, notes)
+    labels = {parse_count(state, "a state"): label_of_cell(cell) for state, cell in zip(states, cells, strict=True)}
+    return SavedDesign(name, matrix, labels, notes, lost)
 
 
 def _csv_rows(text: str) -> list[list[str]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -19,19 +20,19 @@ from robustmcp.model.phrases import listed
 def read_matrix(
     path: FilePath,
     *,
-    name: str,
+    name: Literal["B", "C", "Q"],
     var: str | None = None,
     labels: Sequence[str] | None = None,
     sensors: bool = False,
     warnings: list[str] | None = None,
     encoding: str | None = None,
 ) -> Matrix:
-    """Read B (states × inputs) or C (outputs × states) from a matrix file or a saved design.
+    """Read B (states × inputs), C (outputs × states) or the weights Q from a matrix file or a saved design.
 
     Parameters
     ----------
     name, sensors
-        C is read if `name` is ``C`` or `sensors` is set, and otherwise B.
+        Which matrix to read; `sensors` makes B mean C. Q is n × n, or its diagonal as one column.
     var
         The variable or sheet, if it is not called B or C.
     labels
@@ -39,8 +40,23 @@ def read_matrix(
         row or column is turned to fit.
     warnings
         A list to which anything that had to be assumed is added.
+    encoding
+        The code page of text that is not Unicode.
+
+    Returns
+    -------
+    Matrix
+        With its states in the order of `labels`. Its ``toarray()`` is a numpy array.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("inputs.csv").write_text("state,pump\\nflow,2\\n")
+    >>> read_matrix("inputs.csv", name="B", labels=["level", "flow"]).toarray().tolist()
+    [[0.0], [2.0]]
     """
-    return _read(path, Query("C" if sensors or name == "C" else "B", var, labels, encoding=encoding), warnings)[0]
+    role = "Q" if name == "Q" else "C" if sensors or name == "C" else "B"
+    return _read(path, Query(role, var, labels, encoding=encoding), warnings)[0]
 
 
 def read_candidates(
@@ -51,7 +67,22 @@ def read_candidates(
     warnings: list[str] | None = None,
     encoding: str | None = None,
 ) -> tuple[Matrix, tuple[str, ...] | None]:
-    """Read a matrix as `read_matrix` does, with the names of its columns (rows, for sensors) if the file has them."""
+    """Read the candidates for inputs or outputs, with the arguments of `read_matrix`.
+
+    Returns
+    -------
+    Matrix
+        A column for each candidate, or for sensors a row.
+    tuple of str or None
+        The candidates' names, if the file has them.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("pumps.csv").write_text("state,main,spare\\nlevel,0,1\\nflow,2,0\\n")
+    >>> read_candidates("pumps.csv", labels=["level", "flow"])[1]
+    ('main', 'spare')
+    """
     return _read(path, Query("C" if sensors else "B", None, labels, encoding=encoding), warnings)
 
 
@@ -60,6 +91,9 @@ def _read(path: FilePath, query: Query, warnings: list[str] | None) -> tuple[Mat
     with naming(path):
         data = read_bytes(path)
         if query.var is None and (design := find_design(data, query.encoding)):
+            if warnings is not None and design.lost:
+                lost = f"Its notes on {listed(design.lost, 6)} are damaged, so those options are not repeated."
+                warnings.append(about(path, lost))
             return _from_design(design, query), None
         source = read_contents(data, path, query)
         if not isinstance(source, StoredMatrix):
@@ -71,12 +105,24 @@ def _read(path: FilePath, query: Query, warnings: list[str] | None) -> tuple[Mat
             matrix, states, channels = matrix.T, channels, states
         if 0 in matrix.shape:
             raise InputError(f"{query.name} is empty.")
+        if query.name == "Q" and query.labels is not None and min(matrix.shape) > 1:
+            return _square_weights(source, query), None
         if (labels := query.labels) is not None:
             named_across = channels and set(channels) == set(labels) and not set(states or ()) & set(labels)
             if (named_across and not are_ordinals(labels)) or matrix.shape == (1, len(labels)) != (1, 1):
                 matrix, states, channels = matrix.T, channels, states
             matrix = _fitted(matrix, states and distinct(states), query)
         return matrix.T if sensors else matrix, distinct(channels, "y" if sensors else "u") if channels else None
+
+
+def _square_weights(source: StoredMatrix, query: Query) -> Matrix:
+    """Q with both its rows and its columns matched to the states. Labels on one side serve both."""
+    rows, columns = source.matrix.shape
+    if rows != columns:
+        raise InputError(f"Q is {rows}×{columns}: give a square matrix, or its diagonal as one column.")
+    row_names, column_names = source.row_names or source.column_names, source.column_names or source.row_names
+    matrix = _fitted(source.matrix, row_names and distinct(row_names), query)
+    return _fitted(matrix.T, column_names and distinct(column_names), query).T
 
 
 def _are_default(labels: Sequence[str]) -> bool:
@@ -104,6 +150,8 @@ def _fitted(matrix: Matrix, states: Sequence[str] | None, query: Query) -> Matri
 
 
 def _from_design(design: SavedDesign, query: Query) -> Matrix:
+    if query.name == "Q":
+        raise InputError("this is a saved design, not a matrix of weights.")
     if design.name != query.name:
         kind, advice = ("sensors", "pass") if design.name == "C" else ("actuators", "leave out")
         raise InputError(f"this is a design of {kind}: {advice} `sensors=True`.")

@@ -26,6 +26,10 @@ def check_output(
     InputError
         If its extension is not among `suffixes` (None allows any), if it is one of the `inputs` under any name, or if
         it cannot be written.
+
+    Examples
+    --------
+    >>> check_output("design.json", inputs=["plant.mat"])
     """
     with _reported(path):
         target = Path(os.path.realpath(path))
@@ -45,6 +49,16 @@ def atomic_path(path: FilePath) -> Iterator[Path]:
     """A temporary path with the same extension, which replaces `path` if the block succeeds and is removed if not.
 
     A symbolic link is written through, and an existing file keeps its permissions.
+
+    Yields
+    ------
+    Path
+        An empty file beside `path`, to be written in the block.
+
+    Examples
+    --------
+    >>> with atomic_path("notes.txt") as temporary:
+    ...     _ = temporary.write_text("whole or not at all")
     """
     target = Path(os.path.realpath(path))
     with _reported(path):

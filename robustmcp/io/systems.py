@@ -22,7 +22,7 @@ def read_system(
     *,
     var: str | None = None,
     format: Format | None = None,
-    dynamics: Literal["adjacency", "laplacian"] = "adjacency",
+    dynamics: Literal["adjacency", "laplacian", "normalized"] = "adjacency",
     unweighted: bool = False,
     undirected: bool = False,
     transpose: bool = False,
@@ -41,7 +41,8 @@ def read_system(
     format
         One of `FORMATS`; None tells it from the content and the name.
     dynamics
-        ``adjacency`` takes the weights W for A; ``laplacian`` takes ``W − diag(row sums of W)``.
+        ``adjacency`` takes the weights W for A; ``laplacian`` takes ``W − diag(row sums of W)``; ``normalized``
+        takes ``W / (1 + ρ(W)) − I``.
     unweighted, undirected, transpose
         Make each weight 1, let each edge go both ways, or reverse each edge. They apply to matrix files too.
     encoding
@@ -79,7 +80,7 @@ def read_systems(
     *,
     var: str | None = None,
     format: Format | None = None,
-    dynamics: Literal["adjacency", "laplacian"] = "adjacency",
+    dynamics: Literal["adjacency", "laplacian", "normalized"] = "adjacency",
     unweighted: bool = False,
     undirected: bool = False,
     transpose: bool = False,
@@ -96,6 +97,7 @@ def read_systems(
 
     Examples
     --------
+    >>> import numpy as np
     >>> np.savez("envelope.npz", A=[[[0, 1], [-k, 0]] for k in (1, 4, 9)], B=[[0], [1]])
     >>> [plant.A.toarray()[1, 0].item() for plant in read_systems("envelope.npz")]
     [-1.0, -4.0, -9.0]
@@ -123,7 +125,10 @@ def _system(
         source, facts = found, _matrix_facts(found, undirected=undirected, unweighted=unweighted)
     W, names = _labelled(source, warnings)
     A = apply_dynamics(W, dynamics=dynamics, unweighted=unweighted, undirected=undirected, transpose=transpose)
-    facts += ["transposed"] * transpose + ["Laplacian dynamics"] * (dynamics == "laplacian")
+    facts += ["transposed"] * transpose + {
+        "laplacian": ["Laplacian dynamics"],
+        "normalized": ["normalized dynamics"],
+    }.get(dynamics, [])
     facts.append(counted(A.shape[0], "state"))
     return System(
         A,
@@ -132,7 +137,7 @@ def _system(
         C=source.C,
         names=names,
         discrete=source.discrete,
-        network=isinstance(found, StoredNetwork) or unweighted or undirected or dynamics == "laplacian",
+        network=isinstance(found, StoredNetwork) or unweighted or undirected or dynamics != "adjacency",
         description=printable(f"{source.format}: {', '.join(facts)}"),
         warnings=tuple(map(printable, warnings)),
         input_names=distinct(source.input_names, "u") if source.input_names else None,

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
-from robustmcp.io.designs import spreadsheet_text
+from robustmcp.io.spreadsheet import spreadsheet_text
 from robustmcp.study.catalogue import KINDS
 from robustmcp.study.journal import Journal
 from robustmcp.study.plan import Facts, Group, Instance, Outcome, Study

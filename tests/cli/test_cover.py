@@ -9,6 +9,7 @@ import pytest
 from robustmcp.cli import main
 from robustmcp.model.settings import SOLVERS
 from tests.cover.problems import affine_lines
+from tests.io.samples import CASE
 
 
 @pytest.fixture
@@ -85,3 +86,33 @@ def test_ctrl_c_prints_the_best_cover(tmp_path, solver):
         output = json.loads(process.communicate()[0])
     assert (process.returncode, output["status"]) == (130, "feasible")
     assert sum(output["x"]) == output["objective"] >= 61
+
+
+def test_pmus_are_reported_by_bus_name(tmp_path, capfd):
+    case = tmp_path / "case.m"
+    case.write_bytes(CASE.replace("Mill", "Мельница").encode("cp1251"))
+    command = ["cover", str(case), "--dominate", "--encoding", "cp1251", "--demand", "2", "--max-copies", "1"]
+    assert main(command) == 0
+    assert "Nodes: North, St John's 50%, Мельница, South" in capfd.readouterr().out
+    assert main([*command, "--json"]) == 0
+    assert json.loads(capfd.readouterr().out)["labels"] == ["North", "St John's 50%", "Мельница", "South"]
+    assert main([*command, "--demand", "3"]) == 1
+    assert "node North has too few neighbours" in capfd.readouterr().out
+    assert main(["cover", str(case)]) == 2
+    assert "add --dominate" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("flags", "labels", "warned"),
+    [
+        ([], ["b"], 1),
+        (["--undirected"], ["b"], 0),
+        (["--directed"], ["a", "c"], 0),
+        (["--directed", "--transpose"], ["b"], 0),
+    ],
+)
+def test_the_direction_of_edges(tmp_path, capfd, flags, labels, warned):
+    (tmp_path / "net.edges").write_text("source,target\na,b\nc,b\n")
+    main(["cover", str(tmp_path / "net.edges"), "--dominate", "--json", *flags])
+    output = json.loads(capfd.readouterr().out)
+    assert (output["labels"], len(output["warnings"])) == (labels, warned)

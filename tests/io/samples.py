@@ -56,3 +56,88 @@ def workbook(**sheets):
         for row in rows:
             sheet.append(row)
     return written(book.save)
+
+
+CASE = """function mpc = four_buses
+%% bus_i type Pd Qd
+mpc.version = '2';
+mpc.baseMVA = 100;
+mpc.bus = [
+\t10\t3\t0\t0;
+\t20\t1\t21.7\tInf;  % it's a load
+\t45\t1\t1/3\t0;
+\t30\t2\t0\t0;
+];
+mpc.branch = [
+\t10\t20\t0.01\t0.5\t0\t0\t0\t0\t0\t0\t1;
+\t20\t10\t0.01\t-0.5\t0\t0\t0\t0\t0\t0\t1;
+\t20\t45\t0.02\t0.25\t0\t0\t0\t0\t0\t0\t1;
+\t45\t30\t0.03\t0.125\t0\t0\t0\t0\t0\t0\t1;
+];
+mpc.bus_name = {
+\t'North';
+\t'St John''s 50%';
+\t'Mill';
+\t'South';
+};
+"""
+
+LINEARIZATION = """Linearized model: a tower on a spring
+
+Simulation information:
+   Rotor Speed:                         0.0000 rad/s
+   Number of continuous states:         2
+   Number of discrete states:           0
+
+Order of continuous states:
+   Row/Column Operating Point     Rotating Frame? Derivative Order Description
+   ---------- ---------------     --------------- ---------------- -----------
+          1    1.000E+00                 F               2         ED Tower DOF (index = Q(1,1)), m
+          2    0.000E+00                 T               2         ED Tower speed, m/s
+
+Order of continuous state derivatives:
+   Row/Column Operating Point     Rotating Frame? Derivative Order Description
+   ---------- ---------------     --------------- ---------------- -----------
+          1    0.000E+00                 F               2         Derivative one, m/s
+          2    0.000E+00                 T               2         Derivative two, m/s/s
+
+Order of inputs:
+     Column   Operating Point     Rotating Frame? Derivative Order Description
+   ---------- ---------------     --------------- ---------------- -----------
+          1    1.000E+00, 0.000E+00, 0.000E+00  F        0         ED Platform X orientation angle, node 1, rad
+
+Order of outputs:
+        Row   Operating Point     Rotating Frame? Derivative Order Description
+   ---------- ---------------     --------------- ---------------- -----------
+          1    5.000E+00                 F               0         ED TTDspFA, (m)
+
+Linearized state matrices:
+
+A: 2 x 2
+    0.000E+00  1.000E+00
+   -4.250E+00 -1.500E-01
+B: 2 x 1
+    0.000E+00
+    2.000E+00
+C: 1 x 2
+    1.000E+00  0.000E+00
+D: 1 x 1
+    0.000E+00
+"""
+
+
+def state_space(*models, kind="ss", **properties):
+    """An ss object with the properties that MATLAB saves, or an array of them. Each model is a dict of its data."""
+    from matio.utils.matclass import MatlabOpaque
+
+    data = np.empty((len(models), 1), object)
+    data[:, 0] = [MatlabOpaque({"e": np.zeros((0, 0)), "Ts": np.zeros((1, 1))} | m, "ltipack.ssdata") for m in models]
+    data = data if len(models) > 1 else data[0, 0]  # mat-io cannot write an array of objects inside one, but a cell
+    return MatlabOpaque({"Data_": data, **properties}, kind)
+
+
+def mat_with_objects(folder, variables, version="v7"):
+    from matio import save_to_mat
+
+    save_to_mat(folder / "objects.mat", variables, version=version)
+    return (folder / "objects.mat").read_bytes()

@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from robustmcp.io import read_costs, read_design, read_matrix, read_system
+from robustmcp.io import read_costs, read_design, read_matrix, read_systems
 from robustmcp.model.errors import InputError
-from tests.io.samples import mat, mat73, workbook, written
+from tests.io.samples import CASE, LINEARIZATION, mat, mat73, workbook, written
+from tests.io.test_pastes import MODEL
 from tests.io.test_variables import OCTAVE
 
 ROUNDS = int(os.environ.get("ROBUSTMCP_MUTATIONS", "120"))
@@ -30,6 +31,12 @@ SYSTEMS = {
     "list.adjlist": "a b c\nb c\nc\n",
     "code.m": "% c\nA = [1 2; ...\n3 4]';\nE =\n 1.0e+02 *\n 1 0\n 0 1\nnames = {'p', 'q'};\n",
     "numpy.txt": "A = np.array([[1., 2.],\n [3., 4.]], dtype=float)\n",
+    "case.m": CASE,
+    "turbine.lin": LINEARIZATION,
+    "printed.txt": MODEL,
+    "live.txt": "A = 2×2\n10³ ×\n Column 1\n1.5 \n0.0000\n Column 2\n2\n0\nB = 0\n1\n",
+    "model.txt": "StateSpace(\narray([[1.]]),\narray([[2.]]),\ndt=0.1,\nname='sys', states=1)",
+    "plants.mat": mat({"A": np.ones((2, 2, 3)), "B": np.ones((2, 1, 3))}),
     "octave.mat": OCTAVE,
     "entries.mtx.gz": gzip.compress(b"%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 3\n", mtime=0),
     "entries.mtx": "%%MatrixMarket matrix coordinate real symmetric\n% 3 3 3\n1 1 2\n2 1 0.5\n3 2 1\n",
@@ -101,7 +108,7 @@ def count_refusals(read, path, content, count):
 def test_systems(tmp_path, name):
     content = SYSTEMS[name] if isinstance(SYSTEMS[name], bytes) else SYSTEMS[name].encode()
     count = ROUNDS // SLOW.get(name, 1)
-    assert count_refusals(lambda path: read_system(path).A.values.data, tmp_path / name, content, count) > 0
+    assert count_refusals(lambda path: read_systems(path)[-1].A.values.data, tmp_path / name, content, count) > 0
 
 
 @pytest.mark.filterwarnings("error")

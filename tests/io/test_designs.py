@@ -138,3 +138,42 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, save):
     with atomic_path(path) as temporary:
         temporary.write_text("new")
     assert (path.read_text(), temporary.suffix, path.stat().st_mode & 0o777) == ("new", ".png", 0o640)
+
+
+OPTIONS = {
+    "tolerance": 1e-3,
+    "radius": None,
+    "fragile": False,
+    "measure": "worst-energy",
+    "horizon": 2.5,
+    "weights": np.random.default_rng(0).random((12, 12)).tolist(),
+    "band": [0.1, None],
+    "plants": ["a, b.mat", 'c;"d"'],
+    "gains": {"shape": [4, 1], "rows": [3], "cols": [0], "values": [1 / 3]},
+    "a key: of-a later release": {"": []},
+}
+
+
+@every_format
+def test_every_key_of_the_record_is_kept(tmp_path, suffix):
+    record, path = record_of([[1.0], [0]], "pq") | OPTIONS, tmp_path / f"design{suffix}"
+    write_design(record, path, labels="pq")
+    assert read_design(path) == record
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_the_options_outlive_a_spreadsheet(tmp_path, delimiter):
+    record, path = record_of([[1.0], [0]], "pq") | OPTIONS, tmp_path / "design.csv"
+    write_design(record, path, labels="pq")
+    rows = list(csv.reader(path.read_text().splitlines()))
+    with path.open("w", newline="") as stream:
+        csv.writer(stream, delimiter=delimiter).writerows(row + [""] * (max(map(len, rows)) - len(row)) for row in rows)
+    assert read_design(path) == record
+
+
+def test_a_damaged_option_is_reported(tmp_path):
+    path, warnings = tmp_path / "design.csv", []
+    write_design(record_of([[1.0], [0]], "pq") | OPTIONS, path, labels="pq")
+    path.write_text(path.read_text().replace("null]", "null"))
+    read_matrix(path, name="B", warnings=warnings)
+    assert "notes on band are damaged" in warnings[0]

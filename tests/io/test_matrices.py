@@ -116,3 +116,25 @@ def test_costs_of_numbered_nodes(save):
 def test_bad_costs(save, text, cause):
     with pytest.raises(InputError, match=cause):
         read_costs(save(text), LABELS)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("2,1\n1,3", [[2, 1], [1, 3]]),
+        (",q,p\nq,3,1\np,1,2", [[2, 1], [1, 3]]),
+        ("q,p\n3,1\n1,2", [[2, 1], [1, 3]]),
+        ("A = [0 1; 0 0]; Q = [2 1; 1 3];", [[2, 1], [1, 3]]),
+        ("2,3", [[2], [3]]),
+        ("q,3\np,2", [[2], [3]]),
+    ],
+)
+def test_weights_are_matched_on_both_sides(save, text, expected):
+    assert read_matrix(save(text), name="Q", labels="pq").toarray().tolist() == expected
+
+
+def test_a_title_with_a_number_above_costs_is_reported(save):
+    for text in ("in 1000 EUR\np,2\nq,3", "in 1000 EUR\ncost\n2,3"):
+        warnings = []
+        assert read_costs(save(text), "pq", warnings=warnings).tolist() == [2, 3]
+        assert "1000" in warnings[0]

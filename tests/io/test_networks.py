@@ -159,3 +159,51 @@ def test_options(load):
 )
 def test_faults_are_named(refusal, text, cause):
     assert cause in refusal(text)
+
+
+@pytest.mark.parametrize("separator", [" ", ",", "\t"])
+def test_a_long_edge_list_keeps_its_weights(load, separator):
+    system = load("\n".join(separator.join([str(i), str(i + 1), "0.5"]) for i in range(250)))
+    assert np.array_equal(system.A.toarray(), np.diag([0.5] * 250, -1))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '*Vertices 3\n1 "a"\n7 "b"\n1000000 "c"\n*Arcs\n1 7\n7 1000000',
+        '*vertices 3\n90 "c" 0.0 0.0 ellipse\n3 "a"\n35 "b"\n*Arcslist\n3 35\n35 90',
+        '*Vertices 3\n2 "a"\n4 "b"\n6 "c"\n*Matrix\n0 1 0\n0 0 1\n0 0 0',
+        '*Three Nodes Network\n*Vertices 3\n1 "a"\n2 "b"\n3 "c"\n*Arcs\n1 2\n2 3',
+    ],
+)
+def test_pajek_ids_and_titles_as_programs_write_them(load, text):
+    system = load(text)
+    assert (system.names, system.warnings) == (("a", "b", "c"), ())
+    assert np.array_equal(system.A.toarray(), np.eye(3, k=-1))
+
+
+@pytest.mark.parametrize("kind", ["inhibits", "0", "false"])
+@pytest.mark.parametrize("make", [nx.DiGraph, nx.Graph])
+def test_the_type_of_an_edge_is_not_its_direction(load, kind, make):
+    graph = make([("a", "b", {"type": kind})])
+    table = "# Undirected graph\n" * (make is nx.Graph) + f"source,target,type\na,b,{kind}"
+    for text in (*("\n".join(write(graph)) for write in (nx.generate_gexf, nx.generate_graphml)), table):
+        assert load(text).A.toarray().tolist() == [[0, make is nx.Graph], [1, 0]]
+
+
+@pytest.mark.parametrize("name", ["weight", "value"])
+def test_weights_that_change_in_time(load, refusal, name):
+    def gexf(first, last):
+        graph = nx.DiGraph([("a", "b", {name: [(first, 0, 1), (last, 1, 2)]})], mode="dynamic")
+        return "\n".join(nx.generate_gexf(graph))
+
+    assert "2 different values" in refusal(gexf(3.0, 0.0))
+    assert load(gexf(3.0, 0.0), unweighted=True).A.toarray().tolist() == [[0, 0], [1, 0]]
+    assert load(gexf(3.0, 3.0)).A.toarray().tolist() == [[0, 0], [3, 0]]
+
+
+@pytest.mark.parametrize("gap", [" ", "\n"])
+@pytest.mark.parametrize(("written", "label"), [("C:\\", "C:\\"), ('a \\"b\\" c', 'a "b" c'), ('\\"b\\"', '"b"')])
+def test_backslashes_in_gml(load, gap, written, label):
+    parts = ["graph [", "node [", f'label "{written}"', 'kind "x"', "id 0", "]", "node [ id 1", f'label "{written}"']
+    assert load(gap.join([*parts, "]", 'name "g"', "]"])).names == (label, f"{label}#2")

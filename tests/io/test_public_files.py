@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 from scipy.io import loadmat, mmread
 
-from robustmcp.io import read_system
+from robustmcp.io import read_system, read_systems
 from robustmcp.model.errors import InputError
 
 
@@ -75,3 +75,27 @@ def test_spellings_of_the_five_state_system(cases):
     expected = np.loadtxt(cases / "five.csv", delimiter=",")
     for path in cases.glob("five*"):
         assert same(read_system(path).A, expected / (4 if "semicolon" in path.name else 1)), path
+
+
+@pytest.mark.parametrize(
+    ("name", "states", "edges"),
+    [("TRN-EC-2", 418, 519), ("CPneumoniae", 387, 792), ("Erdos971_2", 390, 337), ("nine_nodes", 9, 11)],
+)
+def test_pajek_files_that_depart_from_the_manual(data, name, states, edges):
+    system = read_system(data / "networks" / f"{name}.net")
+    assert system.n == states and f" {edges} edges" in system.description
+
+
+@pytest.mark.parametrize(
+    ("name", "plants", "sizes", "entries"),
+    [
+        ("matlab_ss/quadcopter_linsys1.mat", 1, (12, 4, 12), None),
+        ("matlab_ss/rocket_linsys1.mat", 100, (8, 3, 3), None),
+        ("operating_points/iea15_ws05.lin", 1, (106, 10, 108), 675),
+    ],
+)
+def test_models_with_names(data, name, plants, sizes, entries):
+    systems = read_systems(data / name)
+    assert len({system.A.values.data.tobytes() for system in systems}) == plants
+    assert tuple(map(len, (systems[-1].names, systems[-1].input_names, systems[-1].output_names))) == sizes
+    assert entries in (None, systems[0].A.values.nnz)

@@ -1,16 +1,24 @@
 import bz2
+import doctest
 import gzip
+import importlib
 import io
 import lzma
+import pydoc
+import shutil
 import subprocess
 import sys
+from typing import get_args
 
 import pytest
 
-from robustmcp.io import limits, printable, read_system
+import robustmcp.io
+from robustmcp.io import limits, printable, read_candidates, read_costs, read_matrix, read_system
+from robustmcp.io.formats import Format
 from robustmcp.io.labels import distinct
 from robustmcp.io.text import read_text
 from robustmcp.model.errors import InputError, SizeLimitError
+from tests.conftest import ROOT
 
 TEXT = "débit,2\n3,4\n"
 
@@ -61,3 +69,37 @@ def test_a_table_needs_no_heavy_library(save):
     code = "import sys, robustmcp.io as io; io.read_system(sys.argv[1]); print(*sys.modules)"
     run = subprocess.run([sys.executable, "-c", code, save("1,2\n3,4")], capture_output=True, text=True, check=True)
     assert not {"scipy.io", "h5py", "openpyxl", "pandas", "networkx"} & set(run.stdout.split())
+
+
+@pytest.mark.parametrize(("label", "encoding"), [("поток", "cp1251"), ("流量", "shift_jis"), ("ροή", "iso8859-7")])
+def test_a_stated_code_page(save, load, label, encoding):
+    def path(text):
+        return save(text.encode(encoding))
+
+    system = load(f"{label},b\n1,2\n3,4".encode(encoding), encoding=encoding)
+    assert (system.names, system.warnings) == ((label, "b"), ())
+    options = {"labels": system.names, "encoding": encoding}
+    assert read_costs(path(f"b,1\n{label},2"), **options).tolist() == [2, 1]
+    assert read_matrix(path(f"b,1\n{label},2"), name="B", **options).toarray().tolist() == [[2], [1]]
+    assert read_candidates(path(f"{label},u\n1,0\n0,1"), **options)[1] == (label, "u")
+    assert load(f"{label},b\n1,2\n3,4".encode("utf-8-sig"), encoding=encoding).names == (label, "b")
+
+
+def test_a_stray_byte_spoils_one_label(load, refusal):
+    content = "поток,débit,x".encode() + b"\x81y\n1,2,3\n4,5,6\n7,8,-9"
+    for encoding in (None, "utf-8"):
+        system = load(content, encoding=encoding)
+        assert system.names[:2] == ("поток", "débit") and "'x" in system.warnings[0]
+    for name in ("klingon", "base64", "unicode_escape"):
+        assert "`encoding`" in refusal(content, encoding=name)
+
+
+def test_help_shows_the_functions_and_their_examples_run(tmp_path, monkeypatch):
+    page = pydoc.render_doc(robustmcp.io, renderer=pydoc.plaintext)
+    assert all(f"{name}(" in page for name in robustmcp.io.__all__ if name.islower())
+    assert get_args(Format) == robustmcp.io.FORMATS
+    shutil.copytree(ROOT / "models", tmp_path / "models")
+    monkeypatch.chdir(tmp_path)
+    for name in ("io.systems", "io.matrices", "io.costs", "io.designs", "io.output", "cover.domination"):
+        result = doctest.testmod(importlib.import_module(f"robustmcp.{name}"))
+        assert result.attempted > 0 == result.failed

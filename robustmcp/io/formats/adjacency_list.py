@@ -6,7 +6,7 @@ from itertools import chain
 
 from robustmcp.io.contents import Query, StoredNetwork
 from robustmcp.io.tables.cells import split_table
-from robustmcp.io.tables.edge_list import number_nodes
+from robustmcp.io.tables.nodes import number_nodes
 
 
 def read_adjacency_list(text: str, query: Query) -> StoredNetwork:

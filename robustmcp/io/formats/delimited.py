@@ -8,7 +8,8 @@ from dataclasses import replace
 from robustmcp.io.contents import Query, StoredMatrix, StoredNetwork
 from robustmcp.io.numerals import load_plain, spaced_fortran
 from robustmcp.io.tables.cells import Table, guess_separator, split_line, split_table
-from robustmcp.io.tables.edge_list import declares_edges, plain_edges, read_edges, resembles_edges, without_attributes
+from robustmcp.io.tables.edge_list import plain_edges, read_edges, without_attributes
+from robustmcp.io.tables.edge_rows import declares_edges, resembles_edges
 from robustmcp.io.tables.matrix import counting_warnings, dense_matrix, read_matrix_table
 from robustmcp.model.errors import InputError, SizeLimitError
 

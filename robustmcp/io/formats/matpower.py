@@ -58,6 +58,8 @@ def read_matpower(text: str, query: Query) -> StoredNetwork:
                     f"line {line} changes its {name} table, and code is never run: write the case with savecase."
                 )
             values.setdefault(name, (line, statement if field[2] else value))
+        elif values and re.match(r"[mp]pc\s*=(?!=)", statement):
+            raise InputError(f"line {line} changes the case, and code is never run: write the case with savecase.")
     if missing := [name for name in _COLUMNS if name not in values]:
         raise InputError(f"it has no table mpc.{missing[0]}: a MATPOWER case needs mpc.bus and mpc.branch.")
     names = strings_of(values["bus_name"][1]) or () if "bus_name" in values else None

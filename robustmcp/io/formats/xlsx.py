@@ -13,7 +13,7 @@ from robustmcp.io.limits import check_shape
 from robustmcp.io.signatures import damage_reported, open_archive
 from robustmcp.io.state_space import choose_matrix
 from robustmcp.io.tables.cells import Table, filled_width, split_table
-from robustmcp.io.tables.edge_list import declares_edges
+from robustmcp.io.tables.edge_rows import declares_edges
 from robustmcp.io.tables.matrix import read_matrix_table
 from robustmcp.io.variables import Unusable, Variables
 from robustmcp.model.errors import InputError

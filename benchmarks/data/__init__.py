@@ -1,0 +1,1 @@
+"""Where the public benchmark files come from, and their known optima."""
