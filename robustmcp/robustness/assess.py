@@ -15,13 +15,12 @@ from robustmcp.model.precision import EXACT, Precision
 from robustmcp.model.region import format_eigenvalue
 from robustmcp.robustness.certificate import Undecided
 from robustmcp.robustness.domain import Domain
-from robustmcp.robustness.doubt import doubt_in
+from robustmcp.robustness.doubt import doubt_in, doubted_precision
 from robustmcp.robustness.fragility import DoubtedPart
 from robustmcp.robustness.inputs import Floats, Inputs
 from robustmcp.robustness.parts import Part, Witness, dense_rows, dynamics_of, joined_states
 from robustmcp.robustness.pencil import EPSILON, Array, norm_bound
-from robustmcp.robustness.radius import ACCURACY, ToleranceProofs, certified_radius
-from robustmcp.robustness.search import least_residual
+from robustmcp.robustness.radius import ACCURACY, ToleranceProofs, least_residual
 from robustmcp.runtime.deadline import Deadline, OutOfTime
 from robustmcp.spectrum.plant import Plant
 
@@ -95,8 +94,8 @@ def assess(
     InputError
         As `check_tolerance`, if a tolerance is given.
     """
-    precision = EXACT if candidates is None else candidates.precision
-    exact = precision == plant.A.precision == EXACT and (plant.E is None or plant.E.precision == EXACT)
+    of_A, of_E, of_B = map(doubted_precision, (plant.A, plant.E, candidates))
+    exact = of_A == of_E == of_B == EXACT
     result = Robustness(fragile=False if exact else None)
     measure = measure or tolerance is not None
     if tolerance is not None:
@@ -113,13 +112,12 @@ def assess(
     if Domain(plant.region, 1.0).empty:
         parts = blocks = []
     try:
-        best = least_residual(parts, deadline)
+        best, lower = least_residual(parts, deadline, certify=measure)
         if measure:
-            result = _measured(result, plant, parts, best, tolerance, deadline)
+            result = _measured(replace(result, lower=lower), plant, parts, best, tolerance, deadline)
         if not exact:
-            E = plant.E and plant.E.precision
-            doubts = (_doubt_in_lines(part, *block, precision) for part, block in zip(parts, blocks, strict=True))
-            doubted = [DoubtedPart.of(p, plant.A.precision, E, lines) for p, lines in zip(parts, doubts, strict=True)]
+            doubts = (_doubt_in_lines(part, *block, of_B) for part, block in zip(parts, blocks, strict=True))
+            doubted = [DoubtedPart.of(p, of_A, of_E, lines) for p, lines in zip(parts, doubts, strict=True)]
             result = _judged(result, doubted, min(_residual(best), result.radius or math.inf), deadline)
     except OutOfTime:
         skipped = "The test for fragility" if result.radius is not None or not measure else "The radius"
@@ -161,7 +159,7 @@ def _measured(
     """With the radius, and the verdict on the tolerance."""
     if best is None:
         return result if tolerance is None else replace(result, tolerant=True, tolerance_certified=True)
-    best, lower = certified_radius(parts, best, deadline)
+    lower = result.lower
     if tolerance is not None:
         proofs = ToleranceProofs.of(plant, tolerance)
         if tolerance > (lower or 0) and best.residual > proofs.level:

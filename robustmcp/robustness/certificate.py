@@ -8,19 +8,20 @@ constant, the series follows a matrix that is far from normal, whose σ_min is s
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from robustmcp.model.incidence import Mask
+from robustmcp.robustness.descent import descended
 from robustmcp.robustness.inputs import Floats, Loss
 from robustmcp.robustness.parts import Part, Witness
 from robustmcp.robustness.pencil import EPSILON, Array, Pencil, length
 from robustmcp.runtime.deadline import Deadline
 
 _CORNERS = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
-_TERMS = 24
+_TERMS = 16
 """Of the series. More would clear a few larger cells, at about the price of splitting them."""
 _NEAR = 1.5
 """Where losing all undecided inputs comes within this factor of the level, deciding one beats splitting the cell."""
@@ -51,6 +52,16 @@ class _Cells:
         halves = self.halves[:, None] / 2
         return _Cells((self.centres[:, None] + halves * _CORNERS).ravel(), np.repeat(halves, 4))
 
+    def graded(self, foci: Array, sizes: Floats) -> _Cells:
+        """Split until no cell near a focus is larger than its size. That spares the bounds that are sure to fail."""
+        done, cells = [], self
+        while len(cells):
+            halves = cells.halves[:, None]
+            coarse = ((np.abs(cells.centres[:, None] - foci) < 2 * halves) & (halves > sizes)).any(axis=1)
+            done.append(cells[~coarse])
+            cells = cells[coarse].split()
+        return _Cells.joined(done)
+
     @staticmethod
     def joined(pieces: list[_Cells]) -> _Cells:
         return _Cells(np.concatenate([p.centres for p in pieces]), np.concatenate([p.halves for p in pieces]))
@@ -65,10 +76,13 @@ class Certificate:
         In the plant's terms. It may be lowered between two witnesses, since what has been cleared stays cleared.
     cells
         How many cells may be bounded before giving up.
+    known
+        Witnesses of local searches, about which the cells start small.
     """
 
-    def __init__(self, part: Part, level: float, cells: int, deadline: Deadline) -> None:
+    def __init__(self, part: Part, level: float, cells: int, deadline: Deadline, known: Sequence[Witness] = ()) -> None:
         self.part, self.level, self.cells, self.deadline = part, level, cells, deadline
+        self.known = [witness for witness in known if witness.part is part]
 
     def witnesses(self) -> Iterator[Witness]:
         """Witnesses whose residual is within the level, or near it. If the last one is not, the end is the proof.
@@ -100,14 +114,18 @@ class Certificate:
                 yield from self._searched(pencil, lost, cells)
 
     def _searched(self, pencil: Pencil, loss: Loss, cells: _Cells) -> Iterator[Witness]:
-        dynamics, lowest = self.part.dynamics, math.inf
+        dynamics, lowest, level = self.part.dynamics, math.inf, self.level / self.part.dynamics.unit
+        if points := [witness.point for witness in self.known if witness.loss == loss]:
+            lowest = min(point.value for point in points)
+            sizes = [0.4 * math.sqrt(max(p.value**2 - level**2, 0.01 * level**2) / p.curvature) for p in points]
+            cells = cells.graded(np.array([point.eigenvalue for point in points]), np.maximum(sizes, 1e-14))
         while len(cells):
             cells, values, _ = self._uncleared(pencil, cells)
             for k in np.argsort(values)[:1]:
                 start = dynamics.domain.nearest(complex(cells.centres[k]))
                 level = self.level / dynamics.unit
                 if values[k] < min(_NEAR * level, 0.99 * lowest) or values[k] <= level:
-                    point = pencil.descend(pencil.at(start), dynamics.domain, level)
+                    point = descended(pencil, pencil.at(start), dynamics.domain, level)
                     lowest = min(lowest, point.value)
                     if point.value <= level * 1.01:
                         yield Witness(self.part, loss, pencil, point)
@@ -197,7 +215,7 @@ def _bound(pencil: Pencil, cells: _Cells, level: float) -> tuple[Mask, Floats, A
     linear, tails = _norms(first), np.full(len(live), np.inf)
     # ‖R‖ ≤ (the terms so far) + ‖R‖ ‖(δK)ᵈ‖, so the last term also bounds all that follow it.
     active, sums, last = np.arange(len(live)), np.zeros(len(live)), linear
-    for _ in range(_TERMS):
+    for done in range(_TERMS):
         room = limits[live[active]]
         tails[active] = np.fmin(tails[active], sums + room * radii[live[active]] * stretch * last)
         going = (peaks[live[active]] + sums < room) & (tails[active] > 1.05 * sums + 1e-4 * room)
@@ -208,12 +226,14 @@ def _bound(pencil: Pencil, cells: _Cells, level: float) -> tuple[Mask, Floats, A
         term = term[going] @ K
         previous, last = last[going], _norms(term)
         sums = sums[going] + last
-        sums[(last > previous) & (_ > 3)] = np.inf
+        sums[(last > previous) & (done > 3)] = np.inf
     room = limits[live] - tails
     cleared[live] = sizes[live] + linear < room
     # The norm of the first two terms is convex in δ, so a corner has its largest value.
     close = np.flatnonzero(~cleared[live] & (peaks[live] < room))
     for corner in _CORNERS / math.sqrt(2):
+        if not len(close):
+            break
         ends = M[live[close]] + corner * first[close]
         doubtful = _norms(ends) >= room[close]
         ends = ends[doubtful] / room[close[doubtful], None, None]

@@ -27,6 +27,10 @@ class Domain:
     def empty(self) -> bool:
         return _nearest(self.region, 1j) is None
 
+    def contains(self, point: complex) -> bool:
+        """Whether it has the point or its conjugate."""
+        return self.region.everything or self.region.touches(point * self.rate)
+
     def nearest(self, point: complex) -> complex:
         """The nearest point to `point` or its conjugate. In discrete time, distance is between the logarithms."""
         upper = complex(point.real, abs(point.imag))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
+from robustmcp.model.matrix import Matrix
 from robustmcp.model.precision import EXACT, Precision
 from robustmcp.robustness.inputs import Floats
 from robustmcp.robustness.pencil import EPSILON
@@ -17,6 +18,19 @@ what cancellation leaves: about √ε in a difference quotient. Larger shares wo
 """
 _FAINT = 1e-14
 """An entry this far below the largest may be all round-off, however few digits it was printed with."""
+
+
+def doubted_precision(matrix: Matrix | None) -> Precision:
+    """The matrix's precision, unless its entries are all tenths or all sixteenths, as in a textbook.
+
+    No program prints so coarsely, and half a unit of such a digit would defeat many a sound design.
+    """
+    if matrix is None:
+        return EXACT
+    precision = matrix.precision
+    if precision.kind == "decimal" and (precision.places <= 1 or not (16 * matrix.values.data % 1).any()):
+        return EXACT
+    return precision
 
 
 def doubt_in(matrix: Floats, precision: Precision, scales: Floats | None = None) -> Floats:

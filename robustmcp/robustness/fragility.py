@@ -22,8 +22,8 @@ from robustmcp.robustness.pencil import EPSILON, Array, length, norm_bound
 from robustmcp.robustness.search import Search
 from robustmcp.runtime.deadline import Deadline
 
-_ROUNDS = 25
-"""Of reweighting for one witness. Most are settled in three, either way."""
+_ROUNDS, _LEAST_ROUNDS = 25, 4
+"""Of reweighting for one witness, in a small part and in a large one. Most are settled in three, either way."""
 _HOPELESS = 30.0
 """A witness that misses by this factor, and has stopped improving, is given up."""
 
@@ -38,11 +38,11 @@ class DoubtedPart:
     lines: Floats
 
     @classmethod
-    def of(cls, part: Part, A: Precision, E: Precision | None, lines: Floats) -> DoubtedPart:
+    def of(cls, part: Part, A: Precision, E: Precision, lines: Floats) -> DoubtedPart:
         dynamics = part.dynamics
         scales = balancing(dynamics.A, dynamics.E)
         mass, rate = None, dynamics.unit / dynamics.domain.rate
-        if dynamics.E is not None and E is not None:
+        if dynamics.E is not None:
             mass = doubt_in(dynamics.E * rate, E, scales) / rate
         # A column with one entry spans the same line whatever that entry is.
         lines = lines * (np.count_nonzero(part.inputs.lines, axis=0) > 1)
@@ -114,16 +114,20 @@ class DoubtedPart:
     def _defeated_near(self, witness: Witness) -> complex | None:
         """Move u and λ until they pass the test, by least squares with Lawson's weights, which tend to the minimax."""
         pencil, domain = witness.pencil, self.part.dynamics.domain
-        vector, eigenvalue = witness.point.vector.astype(complex), witness.point.eigenvalue
+        vector, eigenvalue = witness.point.vector, witness.point.eigenvalue
         weights, previous = np.full(self.part.n, 1 / self.part.n), math.inf
-        for done in range(_ROUNDS):
-            tall = (pencil.P - eigenvalue.conjugate() * pencil.Q).T
+        for done in range(min(_ROUNDS, _LEAST_ROUNDS + 1000 // self.part.n)):
+            tall = pencil.adjoint(eigenvalue)
             allowed = self._allowed(np.abs(pencil.N @ vector), abs(eigenvalue))
             misses = np.abs(tall @ vector) / allowed
             if (worst := float(misses.max())) <= 1:
                 return eigenvalue if abs(eigenvalue.imag) > self.spread else complex(eigenvalue.real)
             mean = math.sqrt(weights @ misses**2)
-            if done > 1 and mean > 0.7 * previous and (mean > _HOPELESS or (done > 3 and mean > 1.3)):
+            if (
+                done > 1
+                and mean > 0.7 * previous
+                and (mean > _HOPELESS or (done > 3 and mean > max(1, 0.9 * previous)))
+            ):
                 break
             previous = mean
             if done and worst < _HOPELESS:
@@ -135,7 +139,7 @@ class DoubtedPart:
             if target.imag < 0:
                 moved, target = moved.conj(), target.conjugate()
             if abs(eigenvalue - target) > 4 * EPSILON * abs(target):
-                tall = (pencil.P - eigenvalue.conjugate() * pencil.Q).T
+                tall = pencil.adjoint(eigenvalue)
                 moved, _ = _least_squares(tall * scales[:, None], 0 * scales, moved)
             vector = moved / length(moved)
         return None
@@ -149,7 +153,7 @@ class DoubtedPart:
 def _least_squares(tall: Array, moved: Array, vector: Array) -> tuple[Array, complex]:
     """The y and δ that minimize ‖tall·y − δ·moved‖, where y keeps the largest entry of `vector`."""
     pivot = int(np.abs(vector).argmax())
-    columns = tall.copy()
+    columns = tall.astype(np.result_type(tall, moved))
     columns[:, pivot] = -moved
     scales = np.linalg.norm(columns, axis=0)
     scales[scales == 0] = 1

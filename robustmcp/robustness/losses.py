@@ -78,7 +78,7 @@ class LossRanking:
 
     def _grams(self, pencil: Pencil, eigenvalue: complex) -> tuple[Array, Array]:
         """Gram matrices of the least residuals that go with the freed directions, and of the vectors that have them."""
-        R = triangular_factor((pencil.P - (eigenvalue if eigenvalue.imag else eigenvalue.real) * pencil.Q).T)[0]
+        R = triangular_factor(pencil.adjoint(eigenvalue))[0]
         base = self.base
         residuals = R[base:, base:] @ self.freed
         with np.errstate(all="ignore"):

@@ -1,9 +1,8 @@
-"""σ_min(Nᴴ(A − λE)) as a function of λ, for one loss: its value, its slope and the way down."""
+"""σ_min(Nᴴ(A − λE)) as a function of λ, for one loss: its value and its slope."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -12,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from robustmcp.robustness.domain import Domain
 from robustmcp.robustness.inputs import Floats
 
 Array = NDArray[Any]
@@ -20,12 +18,6 @@ Array = NDArray[Any]
 EPSILON = float(np.finfo(float).eps)
 _DIRECT = 12
 """Up to this many rows, one SVD is quicker than the several calls of an inverse iteration."""
-_STEPS = 40
-"""Of one descent, which mostly takes under five."""
-_ROUGH = 0.05
-"""While a step promises more than this share of the squared value, a rough value is enough to judge it."""
-_SETTLED = 1e-4
-"""A descent ends when its next step promises less than this share of the value."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +55,9 @@ class Point:
 
     def covers(self, other: Point) -> bool:
         """Whether the other point is no lower, and so near that a descent from it would lead here."""
-        near = abs(other.eigenvalue - self.eigenvalue) <= 0.03 * min(self.reach, other.reach)
-        return near and self.value <= other.value < 1.01 * self.value
+        if not self.value <= other.value < 1.02 * self.value:
+            return False
+        return abs(other.eigenvalue - self.eigenvalue) <= 0.1 * min(self.reach, other.reach)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +77,13 @@ class Pencil:
         """Bounds on ‖P‖ and ‖Q‖."""
         return norm_bound(self.P), norm_bound(self.Q)
 
+    def adjoint(self, eigenvalue: complex) -> Array:
+        """(P − λQ)ᴴ, which is real on the real axis."""
+        return (self.P - (eigenvalue.conjugate() if eigenvalue.imag else eigenvalue.real) * self.Q).T
+
     def at(self, eigenvalue: complex, rough: bool = False) -> Point:
         """A `rough` value is quicker, and may be a tenth too high where the two least singular values are close."""
-        shift = eigenvalue.conjugate() if eigenvalue.imag else eigenvalue.real
-        tall = (self.P - shift * self.Q).T
+        tall = self.adjoint(eigenvalue)
         if len(self.P) <= _DIRECT:
             (vector, moved, across), rough = _by_svd(tall, self.Q), False
         else:
@@ -96,42 +92,6 @@ class Pencil:
         slope = -complex(np.vdot(residual, moved))
         curvature = max(across**2, 1e-100)
         return Point(eigenvalue, length(residual), vector, slope, curvature, rough)
-
-    def descend(
-        self, point: Point, domain: Domain, cutoff: float, enough: float = 0.0, ends: Sequence[Point] = ()
-    ) -> Point:
-        """A local minimum within the domain, or the point at which one below `cutoff` had become unlikely.
-
-        It also stops at a value of `enough`, or near one of the `ends` of earlier descents. Each step minimizes a round
-        quadratic model, so that projecting it onto the domain is exact. The curvature is Gauss and Newton's at first,
-        and then the secant's.
-        """
-        curvature = point.curvature
-        for _ in range(_STEPS):
-            target = domain.moved(point.eigenvalue, -point.slope / curvature)
-            step = target - point.eigenvalue
-            gain = abs(point.change(step, curvature))
-            if point.rough and gain <= _ROUGH * point.value**2 and enough < point.value < 1.3 * cutoff:
-                point = self.at(point.eigenvalue)
-                continue
-            if gain <= _SETTLED * point.value**2 or abs(step) <= 2 * EPSILON * abs(target):
-                break
-            if point.value**2 - 10 * gain > cutoff**2 or point.value <= EPSILON**2 * self.sizes[0]:
-                break
-            if point.value <= enough or any(end.covers(point) for end in ends):
-                break
-            trial = self.at(target, rough=gain > _ROUGH * point.value**2)
-            if trial.value < point.value:
-                secant = ((trial.slope - point.slope) / step).real
-                curvature = min(max(secant, curvature / 10), trial.curvature)
-                point = trial
-            elif trial.rough:
-                point, curvature = self.at(point.eigenvalue) if point.rough else point, curvature * 4
-            elif point.value <= EPSILON * self.sizes[0] and curvature > point.curvature:
-                break
-            else:
-                curvature *= 4
-        return point
 
     def near_modes(self) -> list[complex]:
         """The eigenvalues of the square pencil Nᴴ(A − λE)N, those first whose eigenvectors the rest drives least."""

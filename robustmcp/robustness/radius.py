@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from typing import ClassVar
 from weakref import WeakKeyDictionary
@@ -10,6 +11,7 @@ import numpy as np
 
 from robustmcp.robustness.certificate import Certificate, Undecided
 from robustmcp.robustness.parts import Part, Witness
+from robustmcp.robustness.search import local_minima
 from robustmcp.runtime.deadline import Deadline, OutOfTime
 from robustmcp.spectrum.plant import Plant
 
@@ -23,24 +25,30 @@ _RADIUS_CELLS = 3_000
 """Keeps the unasked proof to a tenth of a second when the losses are many or the minimum is flat."""
 _TOLERANCE_CELLS = 100_000
 """Ends the proof for a tolerance that all but equals the radius."""
+_UNPROVABLE = 1e-12
+"""Below this share of the largest entry, 1% of a residual is lost in round-off."""
 _TIE = 1e-9
 """A residual that exceeds the tolerance by less than this share equals it, but for round-off."""
 
 
-def certified_radius(parts: Sequence[Part], best: Witness, deadline: Deadline) -> tuple[Witness, float | None]:
-    """The best witness, which the proof may improve, and a value that no residual is below; None if it gave up."""
-    if sum(part.n for part in parts) > MAX_CERTIFIED_RADIUS or not best.residual:
+def least_residual(parts: Sequence[Part], deadline: Deadline, certify: bool) -> tuple[Witness | None, float | None]:
+    """The best witness, if there is any; and a value that no residual is below, if `certify` finds one."""
+    certify = certify and sum(part.n for part in parts) <= MAX_CERTIFIED_RADIUS
+    if not (known := local_minima(parts, deadline, thorough=not certify)):
+        return None, None
+    best, share = known[0], 1 - 0.99 * ACCURACY
+    if not certify or best.point.value < _UNPROVABLE:
         return best, None
-    share = 1 - 0.99 * ACCURACY
-    try:
+    with contextlib.suppress(Undecided, OutOfTime):
         for part in parts:
-            certificate = Certificate(part, share * best.residual, _RADIUS_CELLS, deadline)
+            certificate = Certificate(part, share * best.residual, _RADIUS_CELLS, deadline, known)
             for witness in certificate.witnesses():
                 best = min(best, witness, key=lambda found: found.residual)
                 certificate.level = share * best.residual
-    except (Undecided, OutOfTime):
-        return best, None
-    return best, share * best.residual
+        return best, share * best.residual
+    with contextlib.suppress(OutOfTime):
+        best = min(best, local_minima(parts, deadline)[0], key=lambda found: found.residual)
+    return best, None
 
 
 class ToleranceProofs:

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from robustmcp.robustness.descent import descended
 from robustmcp.robustness.inputs import Loss
 from robustmcp.robustness.losses import LossRanking
 from robustmcp.robustness.parts import Part, Witness
@@ -75,10 +76,10 @@ class Search:
     def start_at_modes(self) -> None:
         self.start_at(self._modes())
 
-    def descend(self, level: float, share: float = 1.0) -> None:
+    def descend(self, level: float, share: float = 1.0, most: int | None = None) -> None:
         """Follow down the starts that may end below `level`, or below `share` times the best value so far."""
         waiting = [(*self._outlook(w.point), k) for k, w in enumerate(self.found) if w not in self._settled]
-        for hope, slack, k in sorted(waiting)[: max(2, self.starts // 2)]:
+        for hope, slack, k in sorted(waiting)[: most or max(2, self.starts // 3)]:
             cutoff = max(level, share * self.least) / self.part.dynamics.unit
             if hope > _RIVAL * cutoff:
                 break
@@ -109,7 +110,7 @@ class Search:
         self.deadline.check()
         witness = self.found[k]
         ends = [other.point for other in self._settled if other.loss == witness.loss]
-        point = witness.pencil.descend(witness.point, self.part.dynamics.domain, cutoff, enough, ends)
+        point = descended(witness.pencil, witness.point, self.part.dynamics.domain, cutoff, enough, ends)
         self.found[k] = Witness(self.part, witness.loss, witness.pencil, point)
         self._settled.add(self.found[k])
 
@@ -166,27 +167,28 @@ class Search:
         return kept + np.delete(shares, losable, axis=1).sum(axis=1) + outside**2
 
 
-def least_residual(parts: Sequence[Part], deadline: Deadline) -> Witness | None:
-    """The best witness that local searches find; None if the survivors always reach every direction."""
-    searches = started(parts, deadline)
+def local_minima(parts: Sequence[Part], deadline: Deadline, thorough: bool = True) -> list[Witness]:
+    """The witnesses that local searches find, the best first; none if the survivors always reach every direction.
+
+    A search that a certificate will follow need not be `thorough`.
+    """
+    total = sum(part.n**2 for part in parts)
+    searches = [Search(part, deadline, part.n**2 / total) for part in parts if part.pencil(part.inputs.losable)]
+    for search in searches:
+        search.start_at_modes()
+    if not thorough:
+        for search in searches:
+            search.descend(0.0, most=1)
+        return sorted((w for search in searches for w in search.found), key=lambda witness: witness.residual)
     least = min((search.least for search in searches), default=math.inf)
     for search in searches:
         search.descend(least, share=0.0) if search.least > least else search.descend(0.0)
         least = min(least, search.least)
     for search in sorted(searches, key=lambda search: search.least)[:3]:
-        if search.least <= _RIVAL * least:
+        if search.found and search.least <= _RIVAL * least:
             search.widen()
             search.descend(0.0)
-    return min((w for search in searches for w in search.found), key=lambda witness: witness.residual, default=None)
-
-
-def started(parts: Sequence[Part], deadline: Deadline) -> list[Search]:
-    """A search of each part that has a witness, evaluated at its modes. The parts share the work."""
-    total = sum(part.n**2 for part in parts)
-    searches = [Search(part, deadline, part.n**2 / total) for part in parts if part.pencil(part.inputs.losable)]
-    for search in searches:
-        search.start_at_modes()
-    return [search for search in searches if search.found]
+    return sorted((w for search in searches for w in search.found), key=lambda witness: witness.residual)
 
 
 def _distinct(values: list[complex]) -> list[complex]:

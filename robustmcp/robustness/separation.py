@@ -14,7 +14,7 @@ from robustmcp.robustness.certificate import Undecided
 from robustmcp.robustness.inputs import Floats, Inputs
 from robustmcp.robustness.parts import Dynamics, Part, Witness
 from robustmcp.robustness.radius import ToleranceProofs
-from robustmcp.robustness.search import Search, least_residual
+from robustmcp.robustness.search import Search, local_minima
 from robustmcp.robustness.support import shrunk_support
 from robustmcp.runtime.deadline import Deadline
 
@@ -63,7 +63,7 @@ class Separation:
         try:
             witness = self.proofs.witness(self._part(held), deadline)
         except Undecided:
-            witness = least_residual([self._part(held)], deadline)
+            witness = next(iter(local_minima([self._part(held)], deadline)), None)
         if witness is None or witness.residual > self.proofs.level:
             self._certified.append(held)
             return

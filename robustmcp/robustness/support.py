@@ -6,9 +6,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from robustmcp.model.incidence import Mask
+from robustmcp.robustness.descent import descended
 from robustmcp.robustness.inputs import Floats, left_null_space
 from robustmcp.robustness.parts import Dynamics, Witness
-from robustmcp.robustness.pencil import Array, Pencil, Point, length, triangular_factor
+from robustmcp.robustness.pencil import Pencil, Point, length, triangular_factor
 from robustmcp.runtime.deadline import Deadline
 
 _MISSES = 3
@@ -51,7 +52,7 @@ def _within(dynamics: Dynamics, columns: Floats, start: complex, level: float) -
     pencil = Pencil.of(dynamics.A, dynamics.E, N)
     point = pencil.at(start)
     if point.value > level:
-        point = pencil.descend(point, dynamics.domain, level, level)
+        point = descended(pencil, point, dynamics.domain, level, level)
     return (pencil, point) if point.value <= level else None
 
 
@@ -61,9 +62,7 @@ def _cheapest(pencil: Pencil, point: Point, columns: Floats, level: float) -> tu
     With λ fixed and the witness's component along its old self held at 1, each column is one linear constraint on a
     least-squares problem. Its price is the square of what is left of its coupling over what is left of its leverage.
     """
-    shift = point.eigenvalue.conjugate() if point.eigenvalue.imag else point.eigenvalue.real
-    vector: Array = point.vector
-    tall = (pencil.P - shift * pencil.Q).T
+    vector, tall = point.vector, pencil.adjoint(point.eigenvalue)
     stiffness = max(pencil.sizes[0], level)
     R = triangular_factor(np.vstack([tall, stiffness * vector.conj()]))[0]
     inverse = (lapack.ztrtri if R.dtype.kind == "c" else lapack.dtrtri)(R)[0]
