@@ -84,3 +84,11 @@ def unmet_option(
     if problem.tolerance is not None and not is_tolerant(problem, plants, matrices, deadline):
         return "tolerance"
     return unmet_effort(problem, plants, matrices, deadline)
+
+
+def refuse_bad_measure(problem: Problem, plants: Sequence[Plant], deadline: Deadline) -> None:
+    """Raise now what rating the result would raise later."""
+    if problem.effort is not None:
+        from robustmcp.pipeline.dynamics import dynamics_of
+
+        dynamics_of(problem, plants, None, deadline)

@@ -9,6 +9,7 @@ import numpy as np
 from robustmcp.conditions.combined import Conditions
 from robustmcp.model.incidence import incidence_of
 from robustmcp.pipeline.analysis import Analysis
+from robustmcp.pipeline.assessment import refuse_bad_measure
 from robustmcp.placement.cheapest import BestPlacement, best_placement
 from robustmcp.placement.strongest import strongest_placement
 from robustmcp.spectrum.authority import Authority
@@ -22,7 +23,10 @@ def place(analysis: Analysis, conditions: Conditions) -> BestPlacement:
         from robustmcp.pipeline.effort import placement_for_effort
 
         return placement_for_effort(analysis, conditions)
+    refuse_bad_measure(problem, analysis.plants, schedule.final)
     best = best_placement(conditions, schedule)
+    if problem.tolerance is not None:  # each stronger placement would have to be certified anew
+        return best
     if problem.no_margin or problem.solver == "greedy" or not best.x.any() or schedule.search.interrupted:
         return best
     problem.tell("authority", problem.sites.price(best.x), best.bound)

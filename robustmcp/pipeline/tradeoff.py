@@ -38,7 +38,7 @@ def trace_frontier(problem: Problem, most: float) -> Frontier:
         if goal is None:
             result = _authority_frontier(analysis, conditions_of(analysis), result, most)
         else:
-            from robustmcp.pipeline.effort import effort_frontier
+            from robustmcp.pipeline.effort_frontier import effort_frontier
 
             result = effort_frontier(analysis, conditions_of(analysis), result, most)
     except NoDesign as refusal:

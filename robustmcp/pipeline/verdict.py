@@ -9,7 +9,14 @@ from robustmcp.model.matrix import Matrix
 from robustmcp.model.problem import Problem
 from robustmcp.model.results import Verdict
 from robustmcp.pipeline.analysis import plants_of
-from robustmcp.pipeline.assessment import arithmetic_of, assessed, options_of, warnings_of, with_margin
+from robustmcp.pipeline.assessment import (
+    arithmetic_of,
+    assessed,
+    options_of,
+    refuse_bad_measure,
+    warnings_of,
+    with_margin,
+)
 from robustmcp.pipeline.chosen_modes import no_mode_chosen
 from robustmcp.runtime.deadline import Deadline, OutOfTime
 from robustmcp.runtime.schedule import Schedule
@@ -34,6 +41,7 @@ def verdict_on(problem: Problem, matrices: tuple[Matrix, ...]) -> Verdict:
 
 def _verdict(problem: Problem, matrices: tuple[Matrix, ...], deadline: Deadline) -> Verdict:
     plants = plants_of(problem, matrices, deadline)
+    refuse_bad_measure(problem, plants, deadline)
     checked = check_each(plants, matrices, min(problem.failures, matrices[0].shape[1]), deadline)
     failure, warnings = checked.failure, warnings_of(problem, plants)
     if checked.method == "float":
