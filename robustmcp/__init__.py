@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from robustmcp.api import frontier, place_actuators, place_sensors, verify
     from robustmcp.cover import CoverResult, cover_model, optimal_covers, solve_cover, solve_model
+    from robustmcp.cover.domination import dominating_set
     from robustmcp.io import read_system, read_systems
     from robustmcp.model.errors import InputError, Interrupted, SizeLimitError, SolverError
     from robustmcp.model.problem import Progress
@@ -37,6 +38,7 @@ __all__ = [
     "System",
     "Verdict",
     "cover_model",
+    "dominating_set",
     "frontier",
     "optimal_covers",
     "place_actuators",
@@ -51,6 +53,7 @@ __all__ = [
 _MODULES = {
     "api": ("frontier", "place_actuators", "place_sensors", "verify"),
     "cover": ("CoverResult", "cover_model", "optimal_covers", "solve_cover", "solve_model"),
+    "cover.domination": ("dominating_set",),
     "model.errors": ("InputError", "Interrupted", "SizeLimitError", "SolverError"),
     "io": ("read_system", "read_systems"),
     "model.results": ("ChosenMode", "Design", "Frontier", "FrontierPoint", "Reason", "Verdict"),

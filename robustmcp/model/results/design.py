@@ -183,7 +183,8 @@ def _headline(design: Design) -> str:
     size = counted(len(design.states), "sensor" if design.sensors else "actuator")
     size += "" if design.price in (None, len(design.states)) else f" at a cost of {design.price:,.10g}"
     size = size if design.budget is None else f"effort {design.objective:.6g} with {size}"
-    proof = "proven" if design.status is Status.OPTIMAL else f"lower bound {design.lower_bound:,.10g}"
+    bound = f"{design.lower_bound:,.10g}" if design.budget is None else f"{design.lower_bound:.6g}"
+    proof = "proven" if design.status is Status.OPTIMAL else f"lower bound {bound}"
     proof += " only at the resolution of floating point: the plant may need fewer" * design.doubtful
     arithmetic = "structural" if design.arithmetic == "structural" else f"{design.arithmetic} arithmetic"
     remarks = f"({proof}, {arithmetic}, {design.seconds:.2f} s)"
@@ -198,7 +199,7 @@ def _figures(design: Design) -> Iterator[str]:
     yield line("Outputs" if design.sensors else "Inputs", f"{design.inputs:,}{', dedicated' * dedicated}{room}")
     if design.measure is not None:
         greedy = "" if design.greedy_effort is None else f"; greedy's is {design.greedy_effort:.6g} at this price"
-        yield line("Effort", effort_text(design) + greedy)
+        yield line("Effort", effort_text(design) + greedy + " with dedicated inputs" * (bool(greedy) and not dedicated))
     if design.greedy is not None and design.objective is not None and design.budget is None:
         yield line("Greedy", _greedy(design.greedy, design.objective, design.greedy_guarantee))
     if design.margin is not None:
