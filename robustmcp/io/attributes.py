@@ -64,7 +64,7 @@ def network_of(
 
     ends = [(end(edge, "source"), end(edge, "target")) for edge in edges]
     weights = None
-    if name := _weight_name(edges, query.var, warnings):
+    if name := _weight_name(edges, query.var, [] if query.unweighted else warnings):
         tokens = [_one_weight(edge, name, query) for edge in edges]
         weights = parse_weights(tokens, lambda k: edges[k].place, warnings)
     ways = [is_directed(edge.attributes.get("directed", ""), directed) for edge in edges]

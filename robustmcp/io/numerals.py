@@ -33,7 +33,8 @@ _GROUPED = {
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 COMMON_FACTOR = re.compile(
-    r"(?:[-+]?\d[\d.,]*+(?:[eEdD][-+]?\d++)?|10 ?(?:\^|\*\*)? ?[{(]?[-+−⁻⁺]?[\d⁰¹²³⁴-⁹]++[})]?)[ \t]*+[*×x]"
+    r"[-+]?\d[\d.,]*+(?:[eEdD][-+]?\d++)?[ \t]*+[*×]|10 ?[-−]\d++[ \t]*+×"
+    r"|10(?: ?(?:\^|\*\*) ?[{(]?[-+−]?\d++[})]?|[⁻⁺]?[⁰¹²³⁴-⁹]++)[ \t]*+[*×x]"
     r"|Common scale factor is[ \t]++\S++"
 )
 """A line that says by how much to multiply the printed matrix below it."""

@@ -97,7 +97,12 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, frozenset[str
     """The text with ``\\n`` for every line end, and the characters in it that stand for bytes of unknown meaning."""
     text, guessed = decode_characters(data, encoding)
     text = tidy(text).rstrip("\x1a\0")  # DOS ends a file with Ctrl-Z
+    if "\x1b[" in text:  # the colours of text that was copied from a terminal
+        text = re.sub("\x1b\\[[0-9;]*m", "", text)
     if "\0" in text:
+        if text.count("\0") * 10 < len(text) and not re.search("[\1-\10\16-\31]", text):
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise InputError(f"line {line} holds a NUL byte: remove it if it is padding, or else save the file again.")
         raise InputError("this is binary data in no known format: save it as text, .mat, .npy or .xlsx.")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -68,6 +68,8 @@ def test_the_factor_counts_for_every_kind_of_matrix(save):
     "text",
     [
         "A = 0 1 0\n-2450 -3.2 1225\n0 0 -50\nB = 0\n0\n50",
+        "A = 0 1 0 \n-2450 -3.2 1225 \n0 0 -50 \nB = 0 \n0 \n50 \n",
+        "baseMVA = 100;\n\x1b[1;32mA\x1b[0m = [0 1 0; -2450 -3.2 1225; 0 0 -50];\nB = [0; 0; 50];",
         "k = 2\nA = 0 1 0; -2450 -3.2 1225; 0 0 -50\nB = [0; 0; 50]",
         "A = 1.0e+03 *\n" + SCALED + "B = 3×1\n0\n0\n50",
         "A =\n Columns 1 and 2:\n0 1\n-2450 -3.2\n0 0\n Column 3:\n0\n1225\n-50\nB =\n0\n0\n50",
@@ -107,6 +109,10 @@ def test_lost_digits_are_reported(load, heading, n):
     assert "lost all their digits" in load(heading + "\n".join(map(" ".join, rows))).warnings[0]
 
 
+def test_an_edge_is_not_taken_for_a_factor(load):
+    assert load("source target\n3 x\n10 x").names == ("3", "x", "10")
+
+
 def test_zeros_in_a_fixed_format_are_zeros(load):
     assert load("0.0000 1.5000\n-2.0000 0.0000").warnings == ()
 
@@ -118,6 +124,9 @@ def test_zeros_in_a_fixed_format_are_zeros(load):
         ("A =\n1 2\n3 4\n⋮", "not printed"),
         ("1.0e+03 *\n[1 2; 3 4]", "second value"),
         ("A =\n1.0e+03 *\n[1 2; 3 4]", "no whole matrix"),
+        ("state,p,q\np,about 1.5,2\nq,0,3", "line 2, column 2"),
+        ("p,q\0\n1.25,2.25\n3.25,4.25", "line 1 holds a NUL"),
+        ("A = 1e3 * [\n1 2\n3 4\n]", "is an expression"),
         ("1.0e+308 *\n10 0\n0 1", "range"),
     ],
 )

@@ -78,7 +78,7 @@ _FORMATS = {
     "matpower": _Format(
         "matpower.read_matpower",
         (),
-        r"^[ \t]*(?:function\s+mpc\s*=|(?:\w+\.|\w+\[.)?baseMVA(?:.\])?[ \t]*=|[mp]pc\.bus[ \t]*=)",
+        r"^[ \t]*[mp]pc\.bus[ \t]*=|\A(?>[\s\S]*?baseMVA)[\s\S]*?^[ \t]*+(?:\w+\.|\w+\[.)?bus(?:.\])?[ \t]*=",
     ),
 }
 FORMATS = tuple(_FORMATS)
@@ -88,8 +88,8 @@ _ALIASES = {"edgelist": "edges", "tsv": "csv", "txt": "csv", "net": "pajek", "pa
 _ALIASES |= {"lin": "openfast"}
 _PRINTED = re.compile(
     rf"^[ \t]*+(?:(?:[a-z_][\w.]*+[ \t]*+=[ \t]*+)?(?:{COMMON_FACTOR.pattern}|{BLOCK_HEADING.pattern})"
-    rf"|[a-z_][\w.]*+[ \t]*+=[ \t]*+(?:{SIZE.pattern}|(?:[-+−.\d][-+.\de/]*+[ \t,;]++)++[-+−.\d][-+.\de/]*+;?)"
-    r"|(?-i:[A-E]|costs?)[ \t]*+=[ \t]*+[-+−.\d]\S*+(?=\s*+\n[ \t]*+[-+−.\d][^\s,;]*+[ \t]*+$))[ \t]*+$",
+    rf"|[a-z_][\w.]*+[ \t]*+=[ \t]*+(?:{SIZE.pattern}|[-+−.\d][-+.\de/]*+(?:[ \t,;]++[-+−.\d][-+.\de/]*+)++;?)"
+    r"|(?-i:[A-E]|costs?)[ \t]*+=[ \t]*+[-+−.\d]\S*+(?=[ \t]*+\n\s*+[-+−.\d][^\s,;]*+[ \t]*+$))[ \t]*+$",
     re.IGNORECASE | re.MULTILINE,
 )
 """A line that only a printed matrix has: a factor, a heading of columns, or a name before a size or a first row."""
@@ -97,7 +97,7 @@ _LITERAL = re.compile(
     r"^[ \t]*+(?!\[[^\s,;\[\]]*+\][,;\t ]*+[^\n])"  # a unit such as [1/s] begins a row of a table
     r"(?:(?:>>>? *|const +|Out ?\[\d+\][:=] *)?(?:[a-z_][\w.]*+[ \t]*(?:=|<-)[ \t]*)?(?:[\w.]*+\()?"
     r"(?:\[(?!,?\d+,?\] )|\{)[\s\[{]*+(?:[-+−.\d%]|nan|inf|np\.|$)|[a-z_][\w.]*+[ \t]*=[ \t]*(?:\.\.\.)?$)"
-    r"|[;,] *+[a-z_][\w.]*+ *+= *+\[",
+    r"|\d[ \t]*+\*[ \t]*+(?:[\w.]*+\()?\[|[;,] *+[a-z_][\w.]*+ *+= *+\[",
     re.IGNORECASE | re.MULTILINE,
 )
 _HEAD = 30_000

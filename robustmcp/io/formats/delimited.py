@@ -29,7 +29,7 @@ def read_delimited(text: str, query: Query) -> StoredMatrix | StoredNetwork:
     text = spaced_fortran(text)
     if re.search(r"&[-\s\d.]*\\\\", text[:10000]):  # the rows of a LaTeX matrix
         # What stands beside the matrix may be a factor, so it is kept as a title or a note if it holds a digit.
-        text = re.sub(r"(?m)^[^\d\n]*(?=\\begin)|(?<=\})[^\d\n&]*$", "", text)
+        text = re.sub(r"(?m)^[^\d\n]*(?=\\begin)|(?<=\})[^\d\n&]{0,200}+$", "", text)
         text = re.sub(r"(?m)^(.+)(?=\\begin)", r'"\1"\n', re.sub(r"\\end\{\w+\}(.*\d.*)", r'\n"\1"', text))
         text = re.sub(r"\\\\[ \t]*\n?", "\n", re.sub(r"\\begin\{\w+\}(?:\{[lcr|]+\})?|\\end\{.*", "", text))
         text = text.replace("&", "\t")
@@ -87,7 +87,7 @@ def _read_plain(text: str, query: Query) -> StoredMatrix | StoredNetwork | None:
         if re.search(r"(?<![\d.])0\d", body[:10000].replace("e+0", "").replace("e-0", "")):
             return None  # an id such as 007 keeps its spelling, which a number would lose
         values = load_plain(body, delimiter)
-        return None if values is None or values.shape[1] != width else plain_edges(values, head)
+        return None if values is None or values.shape[1] != width else plain_edges(values, head, query)
     head = split_table(text[:start], separator)
     if query.meaning == "edges" or (query.meaning is None and declares_edges(head)):
         return None

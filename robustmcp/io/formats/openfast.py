@@ -15,7 +15,7 @@ from robustmcp.model.errors import InputError, SizeLimitError
 from robustmcp.model.matrix import Matrix
 
 _TABLES = {"continuous states": "states", "inputs": "inputs", "outputs": "outputs"}
-_TITLE = re.compile(r"Order\s+of\s+([\w\s]+?)\s*:", re.IGNORECASE)
+_TITLE = re.compile(r"Order\s++of\s[\w\s]++:", re.IGNORECASE)
 _BLOCK = re.compile(r"(\w+)\s*:\s*(\d{1,9})\s*x\s*(\d{1,9})")
 _ENTRY = re.compile(r"\d+\s.*?\s([TF])\s+(?:\d\s+)?(.*)")
 """A row's number, its operating point, whether its frame rotates, its order of derivative if stated, and its name."""

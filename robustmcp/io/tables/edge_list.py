@@ -93,12 +93,12 @@ def read_edges(table: Table, query: Query) -> StoredNetwork:
     directed: Any = not _is_undirected(table.comments)
     if columns.kind is not None:
         directed = [is_directed(cell_at(cells, columns.kind), directed, flag=False) for cells in edges.values()]
-    warnings += _weight_warnings(weights) if header is None else []
+    warnings += _weight_warnings(weights) if header is None and not query.unweighted else []
     tails, heads = [index[u] for u in sources], [index[v] for v in targets]
     return StoredNetwork(f"{table.format}, edge list", names, tails, heads, weights, directed, warnings)
 
 
-def plain_edges(values: NDArray[Any], head: Table) -> StoredNetwork | None:
+def plain_edges(values: NDArray[Any], head: Table, query: Query) -> StoredNetwork | None:
     """The network in many rows of numbers; None if they, or the comments and first row in `head`, need `read_edges`."""
     header = [cells for cells in head.rows if end_columns(cells)] or commented_header(head)
     usual, notes = _Columns(weight=2 if values.shape[1] == 3 else None), list[str]()
@@ -116,7 +116,7 @@ def plain_edges(values: NDArray[Any], head: Table) -> StoredNetwork | None:
         ids, index = np.unique(ends, return_inverse=True)
     weights = None if usual.weight is None else values[:, 2].astype(np.float64)
     names, directed = list(map(str, ids.tolist())), not _is_undirected(head.comments)
-    warnings = [] if header else _weight_warnings(weights)
+    warnings = [] if header or query.unweighted else _weight_warnings(weights)
     return StoredNetwork(f"{head.format}, edge list", names, index[0::2], index[1::2], weights, directed, warnings)
 
 
@@ -168,6 +168,8 @@ def _columns(header: list[str] | None, rows: list[list[str]], query: Query, warn
         return _Columns(source, target, others[header_key(query.var)], kind)
     weight = next((others[name] for name in WEIGHT_NAMES if name in others), None)
     numeric = [j for key, j in others.items() if not _NOT_WEIGHTS.fullmatch(key) and holds_numbers(j)]
+    if query.unweighted:
+        return _Columns(source, target, numeric[0] if weight is None and len(numeric) == 1 else weight, kind)
     if weight is None and len(numeric) == 1:
         weight = numeric[0]
         warnings.append(f"The column {quoted(header[weight])} was read as the weights: `unweighted=True` ignores it.")

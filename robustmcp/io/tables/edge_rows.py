@@ -49,6 +49,9 @@ def resembles_edges(table: Table) -> bool:
     """Whether a table without such a header has the look of an edge list."""
     if commonest(map(filled_width, table.rows[:_SAMPLE])) > 50:
         return False
+    side = [cells[0] for cells in table.rows[1:] if any(cells)] if len(table.rows) < _SMALL else []
+    if len(side) > 1 and side == table.rows[0][1:] and not all(map(is_numeral, side)):
+        return False  # a labelled matrix, even if one of its entries is faulty
     rows, _ = edge_rows(without_index(replace(table, rows=table.rows[:_SAMPLE])))
     width = commonest(map(len, rows.values()))
     pairs = [(cells[0], cells[1]) for cells in rows.values() if len(cells) > 1]

@@ -52,12 +52,13 @@ def joined_labels(table: Table) -> list[list[str]]:
     return rows
 
 
-def find_body(rows: list[list[str]], left: int) -> tuple[list[int], list[int]]:
+def find_body(rows: list[list[str]], left: int, query: Query) -> tuple[list[int], list[int]]:
     """The rows above the numbers, and the rows of numbers."""
     live = [i for i, cells in enumerate(rows) if any(cells)]
     data = [i for i in live if _is_data(rows[i])]
     if not data:
-        raise InputError('it holds no numbers: give a matrix with a row on each line, or pass `format="edges"`.')
+        edges = ', or pass `format="edges"`' if query.name == "A" else ""
+        raise InputError(f"it holds no numbers: give a matrix with a row on each line{edges}.")
     width = commonest(len(rows[i]) for i in data)
     filled = commonest(filled_width(rows[i]) for i in data)
     labelled = is_text_column([next(filter(None, rows[i])) for i in data[-GLANCE:]])

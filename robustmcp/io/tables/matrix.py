@@ -49,7 +49,7 @@ def read_matrix_table(table: Table, query: Query, *, guess: bool = True) -> Stor
     warnings: list[str] = []
     rows = joined_labels(table)
     left = min((indent(cells) for cells in rows if any(cells)), default=0)
-    above, body = find_body(rows, left)
+    above, body = find_body(rows, left, query)
     header = None
     if len(body) > 1 and is_numeric_header(rows[body[0]][left:], [rows[i][left:] for i in body[1:]], query):
         header, body = rows[body[0]], body[1:]

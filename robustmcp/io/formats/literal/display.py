@@ -183,7 +183,7 @@ def _number_rows(line: _Line) -> list[Row]:
 
 def _factor(line: _Line, warnings: list[str]) -> Decimal:
     """The value of ``1.0e+03 *`` or ``10³ ×``."""
-    text = re.sub(r"(?i)common scale factor is|[\s*×x{}()]", "", line[1])
+    text = re.sub(r"(?i)common scale factor is|[\s*×x{}()]", "", line[1].replace("**", "^"))
     if power := re.fullmatch(r"10\^([-+]?\d{1,3})", re.sub("^10(?=[⁰¹²³⁴-⁹⁻⁺])", "10^", text).translate(_SUPERSCRIPTS)):
         return Decimal(f"1e{power[1]}")
     # Copying from a live script lowers the exponent.
