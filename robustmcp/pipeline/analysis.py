@@ -97,8 +97,8 @@ class Analysis:
         name, plants = self.problem.mode_name(failure.eigenvalue, plant), list(self.plants)
         if self.attempt + 1 >= _ATTEMPTS:
             raise SolverError(f"No design passed verification at {name}. Please report this.")
-        if plants[plant].spectrum is not None:
-            plants[plant] = plants[plant].exactly(f"the floating-point design failed verification at {name}")
+        reason = f"the floating-point design failed verification at {name}"
+        plants[plant] = plants[plant].reconsidered(reason, self.schedule.final)
         sample = np.random.default_rng(self.attempt).permutation(pattern.sites)[: _SUSPECTS + self.problem.failures]
         suspects, began = np.union1d(self.suspects, sample), self.schedule.final.elapsed()
         return _analysis_of(self.problem, self.schedule, tuple(plants), self.attempt + 1, suspects, began)
@@ -115,7 +115,8 @@ def plants_of(problem: Problem, inputs: tuple[Matrix, ...] | None, deadline: Dea
     plants = []
     for number, system in enumerate(problem.systems):
         try:
-            plants.append(prepare(system, problem.sensors, problem.region, problem.arithmetic, deadline))
+            own = None if inputs is None else inputs[number]
+            plants.append(prepare(system, problem.sensors, problem.region, problem.arithmetic, deadline, own))
         except InputError as error:
             raise type(error)(f"{problem.titles[number]}: {error}") if problem.titles else error from None
     return tuple(plants)

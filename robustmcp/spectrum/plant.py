@@ -8,19 +8,25 @@ import numpy as np
 
 from robustmcp.model.errors import ADVICE_ON_SINGULAR_E, InputError, SizeLimitError
 from robustmcp.model.matrix import Matrix
+from robustmcp.model.precision import DOUBLE, EXACT
 from robustmcp.model.region import Region
 from robustmcp.model.system import System
 from robustmcp.runtime.deadline import Deadline, OutOfTime
-from robustmcp.spectrum.floating.analysis import dense_work, left_spectrum
+from robustmcp.spectrum.floating.analysis import dropped_warning, left_spectrum, part_sizes
+from robustmcp.spectrum.floating.noise import noise_of
+from robustmcp.spectrum.floating.speed import least_seconds
 from robustmcp.spectrum.spaces import SingularMass, Spectrum, Unresolved
 
 ARITHMETICS = ("auto", "exact", "float")
 MAX_STATES = 100_000
 MAX_FLOAT_STATES = 8_000
 """The most states of one connected part in floating point, which holds about twenty dense arrays of that order."""
-SHORT_DIGITS = 12
 _SLOW_EXACT = 5e9
 """States times entries, above which exact arithmetic takes the better part of a minute."""
+_QUICK_FLOAT = 3_000
+"""The most states at which floating point, in under a minute, replaces exact arithmetic on an exact A."""
+_MORE_CAUTION = 4.0
+"""The growth of the noise after a failed check: enough to cross the check's own leniency in one step."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +37,10 @@ class Plant:
     ----------
     spectrum
         Set in floating-point arithmetic, where it decides what is zero; None in exact arithmetic.
+    rounded
+        Whether A, E or the inputs are taken to carry round-off, so that their digits are not the plant.
+    caution
+        How many times the noise that the precision implies was allowed for in `spectrum`.
     """
 
     A: Matrix
@@ -38,6 +48,8 @@ class Plant:
     region: Region
     spectrum: Spectrum | None = None
     warnings: tuple[str, ...] = ()
+    rounded: bool = False
+    caution: float = 1.0
 
     @property
     def n(self) -> int:
@@ -51,72 +63,100 @@ class Plant:
         """The same plant in exact arithmetic, saying why."""
         return replace(self, spectrum=None, warnings=(f"Exact arithmetic was used, since {reason}.",))
 
+    def reconsidered(self, reason: str, deadline: Deadline) -> Plant:
+        """The plant after a failed check: exact if its digits are the plant, and else with more allowed for noise."""
+        if self.spectrum is None:
+            return self
+        if not self.rounded:
+            return self.exactly(reason)
+        wary = replace(self, caution=_MORE_CAUTION * self.caution)
+        return replace(wary, spectrum=wary._analysed(deadline))
+
     def measured(self, deadline: Deadline) -> Spectrum | Unresolved:
         """The eigenspaces in the region, for authority and margin; or why they cannot be had reliably or in time."""
         if self.spectrum is not None:
             return self.spectrum.within(self.region)
-        largest, seconds = dense_work(self.A, self.E)
-        if largest > MAX_FLOAT_STATES or seconds > max(deadline.remaining(), 0.2):
-            return Unresolved(f"the dense eigenproblem of {largest:,} states is too large for the time limit")
         try:
-            return left_spectrum(self.A, self.E, not _is_short(self.A, self.E), deadline, drop=False).within(
-                self.region
-            )
+            return self._analysed(deadline, deciding=False).within(self.region)
         except Unresolved as reason:
             return reason
         except OutOfTime:
-            return Unresolved("time ran out")
+            return Unresolved("the dense eigenproblem does not fit in the time limit")
+
+    def _analysed(self, deadline: Deadline, deciding: bool = True) -> Spectrum:
+        A, E = (self.A, self.E) if deciding else (_as_typed(self.A), self.E and _as_typed(self.E))
+        sizes = part_sizes(A, E)
+        if sizes.max() > MAX_FLOAT_STATES:
+            raise Unresolved(f"a connected part has {sizes.max():,} states, above the limit of {MAX_FLOAT_STATES:,}")
+        # LAPACK cannot be stopped once it has begun. A margin is not worth the risk of running late; a design is.
+        if least_seconds(A, E, sizes) * (1 if deciding else 4) > deadline.remaining():
+            raise OutOfTime
+        return left_spectrum(A, E, self.region, deadline, deciding=deciding, caution=self.caution)
 
 
-def prepare(system: System, sensors: bool, region: Region, arithmetic: str, deadline: Deadline) -> Plant:
-    """Turn the system if need be, check it against the limits, and settle the arithmetic."""
+def prepare(
+    system: System, sensors: bool, region: Region, arithmetic: str, deadline: Deadline, inputs: Matrix | None = None
+) -> Plant:
+    """Turn the system if need be, check it against the limits, and settle the arithmetic.
+
+    `inputs` are the candidates or a given B, with a row for each state. The time limit has no part in the choice.
+    """
     if system.n > MAX_STATES:
         raise SizeLimitError(
-            f"The system has {system.n:,} states, above the limit of {MAX_STATES:,}: --structural takes millions."
+            f"The system has {system.n:,} states, above the limit of {MAX_STATES:,}: `structural=True` takes millions."
         )
     A, E = (system.A.T, system.E and system.E.T) if sensors else (system.A, system.E)
-    plant = Plant(A, E, region)
     if E is not None:
         _refuse_singular_pattern(E)
     if arithmetic == "exact":
+        return Plant(A, E, region)
+    if arithmetic == "float":
+        A, E = _as_computed(A), E and _as_computed(E)
+    computed = A.precision.computed or (E is not None and E.precision.computed)
+    rounded_inputs = inputs is not None and _may_mislead(inputs)
+    plant = Plant(A, E, region, rounded=computed or rounded_inputs)
+    optional = arithmetic == "auto" and not computed
+    notes = dropped_warning("the input matrix", noise_of(inputs)) if inputs is not None else []
+    if optional and (obstacle := _obstacle_to_exact(plant)) is not None:
+        notes.append(f"Floating-point arithmetic was used, since {obstacle}.")
+    elif optional and not rounded_inputs:
         return plant
-    notes: tuple[str, ...] = ()
-    if arithmetic == "auto" and _is_short(A, E):
-        obstacle = _obstacle_to_exact(plant)
-        if obstacle is None:
-            return plant
-        notes = (f"Floating-point arithmetic was used, since {obstacle}.",)
-    largest, seconds = dense_work(A, E)
-    if largest > MAX_FLOAT_STATES:
-        cause = f"a connected part has {largest:,} states, above floating point's limit of {MAX_FLOAT_STATES:,}"
-        if arithmetic == "float":
-            raise SizeLimitError(f"{cause.capitalize()}: use exact arithmetic, or --structural.")
-        return plant if notes else plant.exactly(cause)
-    if seconds > 1 + deadline.remaining() / 2:
-        if arithmetic == "auto" and not notes and exact_work(plant) < _SLOW_EXACT:
-            return plant.exactly("the dense eigenproblem would take most of the time limit")
-        if seconds > 1 + 2 * deadline.remaining():
-            raise OutOfTime  # LAPACK cannot be stopped once it has begun
+    elif optional and part_sizes(A, E).max() > _QUICK_FLOAT:
+        return _at_face_value(plant, "the system is large")
     try:
-        spectrum = left_spectrum(A, E, True, deadline)
+        spectrum = plant._analysed(deadline)
     except SingularMass as reason:
         raise InputError(f"{reason}. {ADVICE_ON_SINGULAR_E}") from None
     except Unresolved as reason:
-        return plant.exactly(str(reason))
-    return replace(plant, spectrum=spectrum, warnings=notes + spectrum.warnings)
+        if optional:
+            return _at_face_value(plant, str(reason))
+        raise SizeLimitError(
+            f'Floating point cannot analyse this system, since {reason}. `arithmetic="exact"` takes its digits at face '
+            "value, round-off included."
+        ) from None
+    return replace(plant, spectrum=spectrum, warnings=(*notes, *spectrum.warnings))
 
 
-def _is_short(*matrices: Matrix | None) -> bool:
-    """Whether the entries look typed rather than computed: integers, fractions or short decimals."""
-    for matrix in matrices:
-        if matrix is not None:
-            values = matrix.values.data
-            for part in (values[:100], values):
-                decimals = np.unique(part[(part != np.rint(part)) | (np.abs(part) > 2**53)])
-                typed = {float(q) for q in matrix.rationals.values()}
-                if any(float(f"{v:.{SHORT_DIGITS}g}") != v and v not in typed for v in decimals.tolist()):
-                    return False
-    return True
+def _as_computed(matrix: Matrix) -> Matrix:
+    """Short decimals as the doubles that they are to one who asks for floating point."""
+    return matrix.with_precision(DOUBLE) if matrix.precision.kind == "decimal" else matrix
+
+
+def _as_typed(matrix: Matrix) -> Matrix:
+    return matrix.with_precision(EXACT) if matrix.precision.computed else matrix
+
+
+def _may_mislead(inputs: Matrix) -> bool:
+    """Whether round-off in the inputs could pass for coupling. The size of a column's only entry does not matter."""
+    if not inputs.precision.computed:
+        return False
+    return np.bincount(inputs.values.indices, minlength=1).max() > 1 or noise_of(inputs).dropped > 0
+
+
+def _at_face_value(plant: Plant, reason: str) -> Plant:
+    """An exact A in exact arithmetic, with a warning if the inputs are not exact too."""
+    warning = f"The digits of the input matrix were taken at face value, round-off included, since {reason}."
+    return replace(plant, warnings=(warning,) * plant.rounded, rounded=False)
 
 
 def _obstacle_to_exact(plant: Plant) -> str | None:
@@ -125,7 +165,7 @@ def _obstacle_to_exact(plant: Plant) -> str | None:
 
         if max(map(len, strong_blocks(plant.A, plant.E))) > MAX_BLOCK:
             return f"exact arithmetic finds the unstable modes only in blocks of up to {MAX_BLOCK} states"
-    if exact_work(plant) > _SLOW_EXACT and plant.n <= 3000:
+    if exact_work(plant) > _SLOW_EXACT and plant.n <= _QUICK_FLOAT:
         return "the matrix is too large and dense for exact arithmetic to be quick"
     return None
 

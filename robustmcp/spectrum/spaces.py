@@ -7,14 +7,15 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
+from scipy import linalg, sparse
 
-from robustmcp.matroid.floating import FloatTableau
+from robustmcp.matroid.floating import Array, FloatTableau, error_of, with_copies, without_noise
 from robustmcp.matroid.tableau import Matroid
 from robustmcp.model.incidence import Indices, incidence_of
 from robustmcp.model.matrix import Matrix
 from robustmcp.model.region import Region
 from robustmcp.runtime.deadline import Deadline
+from robustmcp.spectrum.floating.noise import EPSILON, noise_of
 
 
 class Unresolved(Exception):
@@ -43,6 +44,11 @@ class Eigenspace:
         W†, k × len(states), with orthonormal rows in the user's coordinates: ``W† A = λ W† E``.
     error
         For each of `states`, how far that column of `basis` may be off.
+    copies
+        Another basis of the space, as a stack with its copies, which knows each entry's own error. If there is one,
+        it decides what is zero.
+    doubtful
+        Whether something was taken for zero, or for equal, that the digits do not make so.
     plant
         Which of several plants it belongs to.
     """
@@ -53,7 +59,26 @@ class Eigenspace:
     states: Indices
     basis: NDArray[np.inexact]
     error: NDArray[np.float64]
+    copies: Array | None = None
+    doubtful: bool = False
     plant: int = 0
+
+    @classmethod
+    def of(cls, eigenvalue: complex, radius: float, size: int, states: Indices, copies: Array) -> Eigenspace:
+        """From independent rows with their copies, in which what is taken for zero is zero."""
+        copies = copies / np.abs(copies[0]).max(axis=1)[:, None]
+        if copies.shape[1] == 1:
+            unit = copies / np.linalg.norm(copies[0])
+            return cls(eigenvalue, radius, size, states, unit[0], error_of(unit)[0] + EPSILON * np.abs(unit[0, 0]))
+        # With the longest columns first, Householder's QR keeps each column accurate for its own length.
+        order = np.argsort(-np.abs(copies[0]).max(axis=0), kind="stable")
+        Q, R, rows = linalg.qr(copies[0][:, order].T, mode="economic", pivoting=True, check_finite=False)
+        basis = Q.T[:, np.argsort(order)]
+        R[np.diag_indices(len(R))] += np.finfo(float).tiny ** 0.25 * (R.diagonal() == 0)
+        moves = np.array([linalg.solve_triangular(R, copy[rows], trans="T") for copy in copies - copies[0]])
+        moves -= moves @ basis.conj().T @ basis  # a move within the space changes nothing
+        error = np.linalg.norm(error_of(moves), axis=0) + 10 * EPSILON * np.linalg.norm(basis, axis=0)
+        return cls(eigenvalue, radius, size, states, basis, error, copies)
 
     @property
     def rank(self) -> int:
@@ -67,22 +92,47 @@ class Eigenspace:
     @cached_property
     def support(self) -> Indices:
         """The states whose column stands above its error."""
-        return self.states[self.authority > self.error]
+        return self.states[self.authority > self.error if self.copies is None else self.copies[0].any(axis=0)]
+
+    def stack(self, seed: int = 0) -> Array:
+        """A basis with its copies. If the space has none, they are drawn from `error`."""
+        if self.copies is not None:
+            return self.copies
+        return without_noise(with_copies(self.basis, self.error / np.sqrt(self.rank), seed))
+
+    def with_errors_times(self, factor: float) -> Eigenspace:
+        copies = None if self.copies is None else self.copies[0] + factor * (self.copies - self.copies[0])
+        return replace(self, error=factor * self.error, copies=copies)
 
     def times(self, matrix: Matrix) -> Eigenspace:
         """W† times a matrix, whose columns take the place of the states. The rows are no longer orthonormal."""
-        rows = matrix.values if len(self.states) == self.size else matrix.values[self.states]
+        rows, noise = matrix.values, noise_of(matrix).noise
+        if len(self.states) < self.size:
+            rows, noise = rows[self.states], noise[self.states]
         columns = np.unique(rows.indices).astype(np.intp)
-        basis, error = (self.basis @ rows)[:, columns], (self.error @ abs(rows))[columns]
-        return replace(self, size=matrix.shape[1], states=columns, basis=basis, error=error)
+        basis, error = (self.basis @ rows)[:, columns], (self.error @ abs(rows) + self.authority @ noise)[columns]
+        copies = None
+        if self.copies is not None:
+            moved = (
+                sparse.csr_array((data, rows.indices, rows.indptr), rows.shape)
+                for data in with_copies(rows.data, noise.data, seed=1)
+            )
+            copies = without_noise(np.array([W @ B for W, B in zip(self.copies, moved, strict=True)])[:, :, columns])
+        hidden = ((self.authority @ abs(rows))[columns] > 0) & (np.linalg.norm(basis, axis=0) <= error)
+        # Round-off in the matrix can also hide that some of the columns are dependent.
+        rounded = matrix.precision.computed and (self.rank > 1 or bool(hidden.any()))
+        doubtful = self.doubtful or rounded
+        return replace(
+            self, size=matrix.shape[1], states=columns, basis=basis, error=error, copies=copies, doubtful=doubtful
+        )
 
     def matroid(self, deadline: Deadline) -> Matroid:
         """The matroid of the columns, as far as it stands above their errors."""
         deadline.check()
-        clear = self.authority > self.error
-        if self.rank == 1 or not clear.any():
-            return Matroid(incidence_of([self.support][: int(clear.any())], self.size), ())
-        return Matroid.of([FloatTableau.of(self.basis[:, clear] / self.error[clear], self.support)], self.size)
+        if self.rank == 1 or not len(self.support):
+            return Matroid(incidence_of([self.support][: len(self.support)], self.size), ())
+        clear = np.isin(self.states, self.support)
+        return Matroid.of([FloatTableau.reduced(self.stack()[:, :, clear], self.support)], self.size)
 
 
 @dataclass(frozen=True, eq=False)

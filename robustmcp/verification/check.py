@@ -23,7 +23,7 @@ def check(plant: Plant, B: Matrix, failures: int, deadline: Deadline) -> tuple[F
     ``float``.
     """
     if plant.spectrum is not None:
-        if failure := roundoff_failure(plant.spectrum.within(plant.region), B, failures, deadline):
+        if failure := roundoff_failure(plant.spectrum.within(plant.region), B, failures, deadline, plant.caution):
             return failure, "float"
         costly = exact_work(plant) > _QUICK_EXACT or not plant.region.everything
         if costly and is_certified(plant, plant.spectrum, B, failures, deadline):

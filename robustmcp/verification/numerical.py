@@ -2,31 +2,36 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from robustmcp.matroid.cocircuits import fatal_loss
 from robustmcp.model.matrix import Matrix
 from robustmcp.runtime.deadline import Deadline
-from robustmcp.spectrum.floating.noise import EPSILON
+from robustmcp.spectrum.floating.noise import EPSILON, noise_of
 from robustmcp.spectrum.plant import Plant
 from robustmcp.spectrum.spaces import Spectrum
 from robustmcp.verification.failure import Failure
 
-_LENIENCY = 4.0
+_LENIENCY = 2.0
 """A coupling is rejected only this far inside its error, so that a design is not lost to rounding at the edge."""
 
 
-def roundoff_failure(spectrum: Spectrum, B: Matrix, failures: int, deadline: Deadline) -> Failure | None:
-    """A loss that leaves some mode coupled to the inputs by round-off alone; None if there is none."""
+def roundoff_failure(
+    spectrum: Spectrum, B: Matrix, failures: int, deadline: Deadline, caution: float = 1.0
+) -> Failure | None:
+    """A loss that leaves some mode coupled to the inputs by round-off alone; None if there is none.
+
+    `caution` is how many times the errors of the spectrum exceed what the precision of the plant implies.
+    """
+    share = 1 / (_LENIENCY * caution)
     if spectrum.simple:
-        seen = abs(spectrum.vectors @ B.values) * _LENIENCY > spectrum.errors @ abs(B.values)
+        errors = share * (spectrum.errors @ abs(B.values)) + abs(spectrum.vectors) @ noise_of(B).noise
+        seen = abs(spectrum.vectors @ B.values) > errors
         weakest = int(np.argmin(seen.sum(axis=1)))
         if len(lost := seen[[weakest]].nonzero()[1]) <= failures:
             return Failure(tuple(sorted(lost.tolist())), spectrum.simple[weakest].eigenvalue)
     for space in spectrum.repeated:
-        couplings = replace(space, error=space.error / _LENIENCY).times(B).matroid(deadline)
+        couplings = space.with_errors_times(share).times(B).matroid(deadline)
         if (fatal := fatal_loss(couplings, space.rank, failures, deadline)) is not None:
             return Failure(tuple(fatal.tolist()), space.eigenvalue)
     return None

@@ -2,69 +2,110 @@
 
 from __future__ import annotations
 
-import numpy as np
-from scipy import linalg
+from collections.abc import Iterable
+from dataclasses import replace
 
+import numpy as np
+from scipy import linalg, sparse
+
+from robustmcp.model.incidence import Indices
 from robustmcp.model.matrix import Matrix
+from robustmcp.model.region import Region
 from robustmcp.runtime.deadline import Deadline
 from robustmcp.spectrum.floating.clusters import RESOLUTION, overlapping
-from robustmcp.spectrum.floating.noise import independent_states, parts, without_roundoff
-from robustmcp.spectrum.floating.vectors import eigenspaces
+from robustmcp.spectrum.floating.eigenspaces import eigenspaces
+from robustmcp.spectrum.floating.noise import Noisy, noise_of
+from robustmcp.spectrum.floating.parts import Part, independent_states, parts
+from robustmcp.spectrum.floating.units import Floats
 from robustmcp.spectrum.spaces import Eigenspace, Spectrum
 
+_MOST_COPIED = 1_000_000
+"""The entries of a shared eigenspace up to which the copies of its pieces are worth their memory."""
 
-def left_spectrum(A: Matrix, E: Matrix | None, computed: bool, deadline: Deadline, drop: bool = True) -> Spectrum:
-    """The left eigenspaces of (A, E).
 
-    With `computed` the entries are taken to carry round-off, and with `drop` too, those that are nothing else are zero.
+def left_spectrum(
+    A: Matrix, E: Matrix | None, region: Region, deadline: Deadline, *, deciding: bool = True, caution: float = 1.0
+) -> Spectrum:
+    """The left eigenspaces of (A, E) in the region, and those outside it that come for free.
+
+    The noise is `caution` times what the precision of the matrices implies. With `deciding` off the spaces serve only
+    to measure a design, and get less work.
 
     Raises
     ------
     Unresolved
-        If some eigenspace cannot be found with a useful accuracy.
+        If LAPACK fails, or if spaces that are only for measuring would take too long.
     """
-    n = A.shape[0]
-    dynamics, mass = A.values, None if E is None else E.values
-    warnings = []
-    if computed and drop:
-        dynamics, dropped = without_roundoff(dynamics)
-        if dropped:
-            warnings.append(
-                f"{dropped} of A's entries {'is' if dropped == 1 else 'are'} at round-off level beside both row and "
-                "column, and counted as zero. Exact arithmetic takes every entry at face value."
-            )
+    dynamics, mass = _scaled(noise_of(A, dynamics=E is None), caution), E and _scaled(noise_of(E), caution)
+    spectrum = _spectrum(parts(dynamics, mass, deadline), A.shape[0], region, deciding, deadline)
+    warnings = [*dropped_warning("A", dynamics), *dropped_warning("E", mass)]
+    if not warnings:
+        return spectrum
+    # The dropped entries might have coupled a mode to any state that it lacks.
+    spaces = (replace(s, doubtful=s.rank > 1 or len(s.support) < s.size) for s in spectrum.spaces)
+    return Spectrum(spectrum.size, tuple(spaces), tuple(warnings))
+
+
+def noisy_spectrum(pieces: list[tuple[Floats, Floats]], deadline: Deadline, region: Region) -> Spectrum:
+    """As `left_spectrum`, for a block-diagonal matrix whose dense blocks each come with the noise of their entries."""
+    found, size = [], 0
+    for matrix, noise in pieces:
+        for states in independent_states(sparse.csr_array(matrix), None) if len(matrix) else ():
+            cells = np.ix_(states, states)
+            found.append(Part.balanced(size + states, matrix[cells], noise[cells]))
+        size += len(matrix)
+    return _spectrum(found, size, region, True, deadline)
+
+
+def dropped_warning(name: str, noisy: Noisy | None) -> list[str]:
+    if noisy is None or not noisy.dropped:
+        return []
+    return [
+        f"{noisy.dropped} of the entries of {name} {'is' if noisy.dropped == 1 else 'are'} at round-off level, and "
+        'counted as zero. `arithmetic="exact"` takes every entry at face value.'
+    ]
+
+
+def part_sizes(A: Matrix, E: Matrix | None) -> Indices:
+    """The number of states in each independent part, which sets the memory and the time of `left_spectrum`."""
+    return np.array([len(states) for states in independent_states(A.values, E and E.values)])
+
+
+def _scaled(noisy: Noisy, caution: float) -> Noisy:
+    return noisy if caution == 1 else replace(noisy, noise=noisy.noise * caution)
+
+
+def _spectrum(pieces: Iterable[Part], size: int, region: Region, deciding: bool, deadline: Deadline) -> Spectrum:
     spaces, owners = [], []
     with np.errstate(over="ignore", under="ignore"):
-        for number, part in enumerate(parts(dynamics, mass, independent_states(dynamics, mass), computed)):
+        for number, part in enumerate(pieces):
             deadline.check()
-            found = list(eigenspaces(part, n, deadline))
+            found = eigenspaces(part, size, region, deciding, deadline)
             spaces += found
             owners += [number] * len(found)
-    if owners[-1] > 0:
+    if len(set(owners)) > 1:
         spaces = _join_parts(spaces, np.array(owners))
     spaces.sort(key=lambda space: (-float(f"{space.eigenvalue.real:.9g}"), space.eigenvalue.imag))
-    return Spectrum(n, tuple(spaces), tuple(warnings))
+    return Spectrum(size, tuple(spaces))
 
 
-def dense_work(A: Matrix, E: Matrix | None) -> tuple[int, float]:
-    """The states of the largest independent part, and about how many seconds `left_spectrum` will take."""
-    sizes = np.array([len(states) for states in independent_states(A.values, None if E is None else E.values)])
-    return int(sizes.max()), float((1e-9 * sizes.astype(float) ** 3 + 1e-4 * sizes).sum())
-
-
-def _join_parts(spaces: list[Eigenspace], owners: np.ndarray) -> list[Eigenspace]:
+def _join_parts(spaces: list[Eigenspace], owners: Indices) -> list[Eigenspace]:
     """An eigenvalue that independent parts share has the direct sum of their eigenspaces."""
     values = np.array([space.eigenvalue for space in spaces])
-    radii = np.array([space.radius for space in spaces])
+    radii = RESOLUTION * np.array([space.radius for space in spaces])
     joined: list[Eigenspace] = []
-    for group in overlapping(values, RESOLUTION * radii):
-        if len(set(owners[group])) < len(group):  # a part has told two of these apart
-            subgroups = [group[inner] for inner in overlapping(values[group], radii[group])]
-        else:
-            subgroups = [group]
-        for members in subgroups:
-            pieces = [spaces[k] for k in members]
-            joined += pieces if len(set(owners[members])) < len(members) else [_direct_sum(pieces)]
+    for group in overlapping(values, radii):
+        if len(set(owners[group])) == len(group):
+            joined.append(_direct_sum([spaces[k] for k in group]))
+            continue
+        # A part has told two of these apart, so each is joined with the nearest that it meets in every other part.
+        choices = set()
+        for k in group:
+            gaps = np.abs(values[group] - values[k])
+            order = np.argsort(gaps, kind="stable")
+            near = np.append(k, group[order][(gaps <= radii[group] + radii[k])[order]])
+            choices.add(tuple(near[np.unique(owners[near], return_index=True)[1]].tolist()))
+        joined += [_direct_sum([spaces[k] for k in choice]) for choice in sorted(choices)]
     return joined
 
 
@@ -77,4 +118,9 @@ def _direct_sum(pieces: list[Eigenspace]) -> Eigenspace:
     radius = max(piece.radius + abs(piece.eigenvalue - sharpest.eigenvalue) for piece in pieces)
     basis = linalg.block_diag(*(piece.basis for piece in pieces))[:, order]
     error = np.concatenate([piece.error for piece in pieces])[order]
-    return Eigenspace(sharpest.eigenvalue, radius, sharpest.size, states[order], basis, error)
+    copies = None
+    if basis.size <= _MOST_COPIED:
+        stacks = [piece.stack(seed) for seed, piece in enumerate(pieces)]
+        copies = np.array([linalg.block_diag(*blocks) for blocks in zip(*stacks, strict=True)])[:, :, order]
+    doubtful = any(piece.doubtful or piece.eigenvalue != sharpest.eigenvalue for piece in pieces)
+    return Eigenspace(sharpest.eigenvalue, radius, sharpest.size, states[order], basis, error, copies, doubtful)

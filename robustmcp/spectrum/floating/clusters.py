@@ -9,11 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from robustmcp.matroid.floating import error_of
 from robustmcp.model.incidence import Indices, components, groups
 from robustmcp.runtime.deadline import Deadline
 
-RESOLUTION = 1000.0
-"""How far above its noise a gap between eigenvalues, or a singular value, must stand to count."""
+RESOLUTION = 2.0
+"""How far above its error a gap between eigenvalues must stand. Any closer, their eigenvectors would be all error."""
+_SHORTER = 0.7
+"""The step by which the longest link of a group shrinks: smaller is quicker, and may cut at more gaps than need be."""
+_ORDERS = 16
+"""The power sums that are tested. Only distinct eigenvalues on a regular polygon of more corners pass them all."""
 
 Values = NDArray[np.complex128]
 
@@ -41,61 +46,70 @@ def overlapping(values: Values, radii: NDArray[np.float64], longest: float = np.
 
 @dataclass(frozen=True, eq=False)
 class Cluster:
-    """Computed eigenvalues of a matrix of norm about 1, with their error radii and their strongly connected blocks."""
+    """Computed eigenvalues, as a stack with their copies, and the strongly connected block of each."""
 
-    values: Values
-    radii: NDArray[np.float64]
+    copies: Values
     blocks: Indices
-    noise: float
+
+    @property
+    def values(self) -> Values:
+        return self.copies[0]
 
     @property
     def size(self) -> int:
-        return len(self.values)
+        return len(self.blocks)
+
+    @cached_property
+    def centres(self) -> NDArray[np.inexact]:
+        """The mean in each copy, far better conditioned than the members. Equal values are their own mean."""
+        means = self.copies[:, 0] if self.size == 1 else self.values[0] + (self.copies - self.values[0]).mean(axis=1)
+        return means.real if self.values.imag.min() <= 0 <= self.values.imag.max() else means
 
     @cached_property
     def centre(self) -> complex:
-        mean = complex(self.values.mean())
-        return complex(mean.real) if self.values.imag.min() <= 0 <= self.values.imag.max() else mean
+        return complex(self.centres[0])
 
     @cached_property
     def spread(self) -> float:
         return float(np.abs(self.values - self.centre).max())
 
-    @property
+    @cached_property
     def radius(self) -> float:
-        """The error of the centre, which is far better conditioned than the members."""
-        return float(self.radii[0] if self.size == 1 else min(self.radii.max(), 100 * self.noise))
+        """The error of the centre."""
+        return float(error_of(self.centres))
 
     def split(self, deadline: Deadline, longest: float = np.inf) -> list[Cluster]:
         """Groups that may each be one eigenvalue, joined by no link above `longest`.
 
-        First-order radii overstate the reach of a defective eigenvalue and take in its neighbours, so a group that
-        fails `_may_be_one` is split at its widest gaps.
+        The disc of a defective eigenvalue takes in its neighbours, so a group that cannot be one eigenvalue is split
+        at its widest gaps.
         """
         found, pending = [], [(self, longest)]
         while pending:
             deadline.check()
             whole, longest = pending.pop()
-            for group in overlapping(whole.values, RESOLUTION * whole.radii, longest):
-                part = Cluster(whole.values[group], whole.radii[group], whole.blocks[group], self.noise)
-                if part.size == 1 or _may_be_one(part.values, self.noise):
+            for group in overlapping(whole.values, RESOLUTION * error_of(whole.copies), longest):
+                part = Cluster(whole.copies[:, group], whole.blocks[group])
+                if part.size == 1 or part._may_be_one():
                     found.append(part)
                 else:
-                    pending.append((part, 0.7 * min(longest, 2 * part.spread)))
+                    pending.append((part, _SHORTER * min(longest, 2 * part.spread)))
         return found
 
     def broken_up(self, deadline: Deadline) -> list[Cluster]:
         """Two or more parts of a cluster that has turned out not to be one eigenvalue; none if its values are equal."""
         longest = 2 * self.spread
         while (self.values != self.values[0]).any():
-            longest *= 0.7
+            longest *= _SHORTER
             if len(parts := self.split(deadline, longest)) > 1:
                 return parts
         return []
 
-
-def _may_be_one(values: Values, noise: float) -> bool:
-    """Noise scatters a defective eigenvalue on a ring, whose power sums about its centre stay at noise level."""
-    offsets = values - values.mean()
-    orders = range(2, min(len(values), 16) + 1)
-    return all(abs((offsets**order).sum()) <= order * len(values) * RESOLUTION * noise for order in orders)
+    def _may_be_one(self) -> bool:
+        """Noise scatters a defective eigenvalue on a ring, whose power sums about its centre stay at noise level."""
+        offsets = self.copies - self.centres[:, None]
+        if not offsets[0].any():
+            return True
+        offsets /= np.abs(offsets).max()
+        sums = np.transpose([(offsets**order).sum(axis=1) for order in range(2, min(self.size, _ORDERS) + 1)])
+        return bool((np.abs(sums[0]) <= RESOLUTION * error_of(sums)).all())

@@ -15,7 +15,5 @@ def float_requirements(spectrum: Spectrum, deadline: Deadline) -> Requirements:
 
 
 def mode_of(space: Eigenspace) -> Mode:
-    # Exact arithmetic might split a repeated eigenvalue, which would ask for less.
-    doubtful = space.rank > 1 or len(space.support) < len(space.states)
     weight = 2 if space.eigenvalue.imag else 1
-    return Mode(weight, partial(complex, space.eigenvalue), space if space.rank > 1 else None, doubtful)
+    return Mode(weight, partial(complex, space.eigenvalue), space if space.rank > 1 else None, space.doubtful)

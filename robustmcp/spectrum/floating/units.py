@@ -1,0 +1,47 @@
+"""The units in which the entries of a matrix are most alike, whatever units it came in."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, sparse
+
+from robustmcp.model.incidence import Indices
+
+Floats = NDArray[np.float64]
+
+_LOYALTY = 1e-3
+"""The weight that holds each state to its given unit, beside 1 for an entry. It settles what no entry does."""
+_MOST_BITS = 200
+"""The furthest that a unit moves, which keeps the squares of scaled entries within range."""
+_SPARSE = 30
+"""The entries in a row up to which a sparse factorization is the quicker."""
+
+
+def are_alike(sizes: Floats) -> bool:
+    """Whether most of these positive numbers are within two decades of the largest, so that units cannot matter."""
+    return not len(sizes) or 2 * np.count_nonzero(sizes > sizes.max() / 100) > len(sizes) > 1000
+
+
+def natural_units(rows: Indices, columns: Indices, sizes: Floats, n: int) -> Floats:
+    """Powers of two d for which the logarithms of ``sizes * d[columns] / d[rows]`` vary least.
+
+    Unlike LAPACK's balancing, this least-squares fit also scales the entries that lie on no cycle.
+    """
+    if not len(sizes):
+        return np.ones(n)
+    logs = np.log2(sizes)
+    logs -= logs.mean()
+    links = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(n, n))
+    links = links + links.T
+    normal = sparse.diags_array(links.sum(axis=1) + _LOYALTY) - links
+    sides = np.transpose([np.bincount(columns, each, n) - np.bincount(rows, each, n) for each in (logs, None)])
+    if n > 100 and normal.nnz < _SPARSE * n:
+        from scipy.sparse.linalg import splu
+
+        solved = splu(sparse.csc_array(normal), "MMD_AT_PLUS_A").solve(sides)
+    else:
+        solved = linalg.cho_solve(linalg.cho_factor(normal.toarray(), check_finite=False), sides)
+    # The common size that the entries are drawn to is itself unknown.
+    level = -(sides[:, 1] @ solved[:, 0]) / (len(logs) - sides[:, 1] @ solved[:, 1])
+    return 2.0 ** np.rint(np.clip(level * solved[:, 1] - solved[:, 0], -_MOST_BITS, _MOST_BITS))
