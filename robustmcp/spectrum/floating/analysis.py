@@ -12,10 +12,12 @@ from robustmcp.model.incidence import Indices
 from robustmcp.model.matrix import Matrix
 from robustmcp.model.region import Region
 from robustmcp.runtime.deadline import Deadline
+from robustmcp.spectrum.floating import balls
 from robustmcp.spectrum.floating.clusters import RESOLUTION, overlapping
 from robustmcp.spectrum.floating.eigenspaces import eigenspaces
 from robustmcp.spectrum.floating.noise import Noisy, noise_of
 from robustmcp.spectrum.floating.parts import Part, independent_states, parts
+from robustmcp.spectrum.floating.pencil import NoisyPencil
 from robustmcp.spectrum.floating.units import Floats
 from robustmcp.spectrum.spaces import Eigenspace, Spectrum
 
@@ -37,7 +39,20 @@ def left_spectrum(
         If LAPACK fails, or if spaces that are only for measuring would take too long.
     """
     dynamics, mass = _scaled(noise_of(A, dynamics=E is None), caution), E and _scaled(noise_of(E), caution)
-    spectrum = _spectrum(parts(dynamics, mass, deadline), A.shape[0], region, deciding, deadline)
+    exact = not A.precision.computed and not (E and E.precision.computed)
+
+    def spaces_of(part: Part) -> list[Eigenspace]:
+        if not exact or not 1 < len(part.states) <= balls.MAX_STATES:
+            return eigenspaces(part, A.shape[0], region, deciding, deadline)
+        found = eigenspaces(part, A.shape[0], Region(), deciding, deadline)
+        distinct = sum(2 if space.eigenvalue.imag else 1 for space in found)
+        if deciding and any(space.doubtful for space in found):
+            distinct = 0
+        if distinct == len(part.states):
+            return found
+        return balls.ball_eigenspaces(A, E, part.states, deadline, unless=distinct) or found
+
+    spectrum = _joined(map(spaces_of, parts(dynamics, mass, deadline)), A.shape[0])
     warnings = [*dropped_warning("A", dynamics), *dropped_warning("E", mass)]
     if not warnings:
         return spectrum
@@ -52,9 +67,9 @@ def noisy_spectrum(pieces: list[tuple[Floats, Floats]], deadline: Deadline, regi
     for matrix, noise in pieces:
         for states in independent_states(sparse.csr_array(matrix), None) if len(matrix) else ():
             cells = np.ix_(states, states)
-            found.append(Part.balanced(size + states, matrix[cells], noise[cells]))
+            found.append(Part.balanced(size + states, NoisyPencil(matrix[cells], noise[cells])))
         size += len(matrix)
-    return _spectrum(found, size, region, True, deadline)
+    return _joined((eigenspaces(part, size, region, True, deadline) for part in found), size)
 
 
 def dropped_warning(name: str, noisy: Noisy | None) -> list[str]:
@@ -75,12 +90,10 @@ def _scaled(noisy: Noisy, caution: float) -> Noisy:
     return noisy if caution == 1 else replace(noisy, noise=noisy.noise * caution)
 
 
-def _spectrum(pieces: Iterable[Part], size: int, region: Region, deciding: bool, deadline: Deadline) -> Spectrum:
+def _joined(by_part: Iterable[list[Eigenspace]], size: int) -> Spectrum:
     spaces, owners = [], []
     with np.errstate(over="ignore", under="ignore"):
-        for number, part in enumerate(pieces):
-            deadline.check()
-            found = eigenspaces(part, size, region, deciding, deadline)
+        for number, found in enumerate(by_part):
             spaces += found
             owners += [number] * len(found)
     if len(set(owners)) > 1:

@@ -8,58 +8,63 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from robustmcp.matroid.floating import Array, with_copies
+from robustmcp.matroid.floating import COPIES, Array, with_copies
 from robustmcp.model.incidence import Indices
 from robustmcp.runtime.deadline import Deadline
 from robustmcp.spectrum.floating.clusters import Cluster, Values
 from robustmcp.spectrum.floating.noise import EPSILON
-from robustmcp.spectrum.floating.parts import Part, rounding_of
+from robustmcp.spectrum.floating.parts import Part
+from robustmcp.spectrum.floating.pencil import NoisyPencil, real_product, squares
 from robustmcp.spectrum.floating.units import Floats
 from robustmcp.spectrum.spaces import Unresolved
 
+RESIDUAL_WEIGHT = 30.0
+"""A residual is one draw of the rounding where the noise is a bound, so it counts this many times."""
 _SMALL_BLOCK = 40
-"""Up to this size the eigenvalues of all copies cost less than the first-order estimate of their errors."""
-_ILL_CONDITIONED = 1e3
-"""An eigenvalue with a higher condition number may be part of a defective one, for which first order fails."""
+"""Up to this size the eigenvalues of all copies cost little more than the first-order estimate of their errors."""
+_LINEAR = 100.0
+"""First order holds for an eigenvalue that is this many times its error from the next, or is this well conditioned."""
 
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
-    """The eigenvalues of a matrix with this `noise`, and its unit left and right eigenvectors, both as rows."""
+    """The eigenvalues of a pencil, with unit left eigenvectors w and right ones v, both as rows."""
 
+    pencil: NoisyPencil
     values: Values
     left: Array
     right: Array
-    noise: Floats
 
     @classmethod
-    def of(cls, matrix: Floats, noise: Floats) -> Decomposition:
+    def of(cls, pencil: NoisyPencil) -> Decomposition:
         try:
-            if np.array_equal(matrix, matrix.T):
-                values, vectors = np.linalg.eigh(matrix)
-                return cls(values.astype(complex), vectors.T, vectors.T, noise)
-            values, left, right = linalg.eig(matrix, left=True, check_finite=False)
+            if sign := pencil.definite:
+                pair = (pencil.A,) if pencil.E is None else (sign * pencil.A, sign * pencil.E)
+                values, vectors = linalg.eigh(*pair, check_finite=False, driver="evd" if pencil.E is None else "gvd")
+                vectors /= np.linalg.norm(vectors, axis=0)
+                return cls(pencil, values.astype(complex), vectors.T, vectors.T)
+            values, left, right = linalg.eig(pencil.quotient, left=True, check_finite=False)
         except np.linalg.LinAlgError:
             raise Unresolved("the eigenvalue iteration did not converge") from None
-        return cls(values, np.conjugate(left, out=left).T, right.T, noise)
-
-    @classmethod
-    def of_part(cls, part: Part) -> Decomposition:
-        if part.pencil is None:
-            return cls.of(part.matrix, part.noise)
-        values, vectors = linalg.eigh(*part.pencil, check_finite=False)
-        left, right = (each / np.linalg.norm(each, axis=1)[:, None] for each in (vectors.T, vectors.T @ part.pencil[1]))
-        return cls(values.astype(complex) / part.unit, left, right, part.noise)
+        right = right.T if pencil.E is None else real_product(right.T, pencil.inverse.T)
+        return cls(pencil, values, np.conjugate(left, out=left).T, right)
 
     @cached_property
     def conditions(self) -> Floats:
-        return 1 / np.maximum(np.abs(np.einsum("ij,ij->i", self.left, self.right)), EPSILON**2)
+        """1 / |w E v|."""
+        return 1 / np.maximum(np.abs(np.einsum("ij,ij->i", self.pencil.times_mass(self.left), self.right)), EPSILON**2)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The squared size of each entry of v / (w E v)."""
+        return squares(self.right) * self.conditions[:, None] ** 2
 
     @cached_property
     def pushes(self) -> Floats:
-        """The variance of each entry of w Δ, for each left eigenvector w and noise Δ."""
+        """The variance of each entry of w (A − λE), from the noise and from the residual."""
         upper = self.values.imag >= 0  # LAPACK puts the lower of two conjugates next
-        return (squares(self.left[upper]) @ self.noise**2)[np.cumsum(upper) - 1]
+        own = self.left[upper], self.values[upper]
+        return (self.pencil.variances(*own) + RESIDUAL_WEIGHT**2 * self.pencil.residuals(*own))[np.cumsum(upper) - 1]
 
 
 def all_eigenvalues(part: Part, whole: Decomposition, deadline: Deadline) -> Cluster:
@@ -67,34 +72,40 @@ def all_eigenvalues(part: Part, whole: Decomposition, deadline: Deadline) -> Clu
     pieces = []
     for number, block in enumerate(part.blocks):
         deadline.check()
-        cells = np.ix_(block, block) if len(part.blocks) > 1 else (slice(None), slice(None))
-        matrix, noise = part.matrix[cells], part.noise[cells]
+        pencil = part.pencil.block(block)
         if len(block) == 1:
-            pieces.append(with_copies(matrix[0] + 0j, noise[0], number + 1))
+            pieces.append(with_copies(*only_eigenvalue(pencil), seed=number + 1))
         elif len(block) <= _SMALL_BLOCK:
-            pieces.append(_by_copies(matrix, noise, np.linalg.eigvals(matrix), deadline))
+            pieces.append(_by_copies(pencil, np.linalg.eigvals(pencil.quotient), deadline))
         else:
-            own = Decomposition.of(matrix, noise) if len(part.blocks) > 1 else whole
-            pieces.append(_to_first_order(matrix, own, deadline))
+            pieces.append(_to_first_order(Decomposition.of(pencil) if len(part.blocks) > 1 else whole, deadline))
     blocks = np.repeat(np.arange(len(pieces)), [len(block) for block in part.blocks])
     return Cluster(np.hstack(pieces), blocks)
 
 
-def _to_first_order(matrix: Floats, own: Decomposition, deadline: Deadline) -> Values:
-    radii = (np.sqrt(np.einsum("ij,ij->i", own.pushes, squares(own.right))) + rounding_of(matrix)) * own.conditions
-    copies = with_copies(own.values, radii)
-    for k in np.flatnonzero(own.conditions > _ILL_CONDITIONED):
-        if np.count_nonzero(np.abs(own.values - own.values[k]) < 100 * radii[k]) > 1:
-            return _by_copies(matrix, own.noise, own.values, deadline)
-    return copies
+def only_eigenvalue(pencil: NoisyPencil) -> tuple[Values, Floats]:
+    """The eigenvalue of a single state and its error, each in an array."""
+    if pencil.E is None or pencil.E_noise is None:
+        return pencil.A[0] + 0j, pencil.A_noise[0]
+    value = pencil.quotient[0]
+    return value + 0j, (pencil.A_noise[0] + np.abs(value) * pencil.E_noise[0]) / np.abs(pencil.E[0])
 
 
-def _by_copies(matrix: Floats, noise: Floats, values: Values, deadline: Deadline) -> Values:
+def _to_first_order(own: Decomposition, deadline: Deadline) -> Values:
+    radii = np.sqrt(np.einsum("ij,ij->i", own.pushes, own.weights)) + RESIDUAL_WEIGHT * EPSILON * np.abs(own.values)
+    for k in () if own.pencil.definite else np.flatnonzero(own.conditions > _LINEAR):
+        if np.count_nonzero(np.abs(own.values - own.values[k]) < _LINEAR * radii[k]) > 1:
+            return _by_copies(own.pencil, own.values, deadline)
+    return with_copies(own.values, radii)
+
+
+def _by_copies(pencil: NoisyPencil, values: Values, deadline: Deadline) -> Values:
     found = [values.astype(complex)]
-    # The floor stands for the rounding of the routine, which a symmetric matrix may escape where its copies do not.
-    for copy in with_copies(matrix, np.maximum(noise, rounding_of(matrix) * (matrix != 0)))[1:]:
+    # Where the noise is below the rounding of the routine, only a shift makes each copy round in its own way.
+    shifts = np.linspace(0.1, 0.4, COPIES) * np.abs(values).max()
+    for shift, moved in zip(shifts, pencil.moved_quotients(), strict=True):
         deadline.check()
-        moved = np.linalg.eigvals(copy)
+        moved = np.linalg.eigvals(moved + shift * np.eye(len(moved))) - shift
         found.append(moved[matched(values, moved)])
     return np.array(found)
 
@@ -108,7 +119,3 @@ def matched(values: Values, moved: Values) -> Indices:
     from scipy.optimize import linear_sum_assignment
 
     return linear_sum_assignment(distances)[1]
-
-
-def squares(array: Array) -> Floats:
-    return array.real**2 + array.imag**2 if np.iscomplexobj(array) else array**2

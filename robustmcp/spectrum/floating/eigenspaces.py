@@ -10,7 +10,7 @@ from robustmcp.matroid.floating import COPIES, Array, FloatTableau, with_copies,
 from robustmcp.model.region import Region, format_eigenvalue
 from robustmcp.runtime.deadline import Deadline
 from robustmcp.spectrum.floating.clusters import Cluster
-from robustmcp.spectrum.floating.decomposition import Decomposition, all_eigenvalues
+from robustmcp.spectrum.floating.decomposition import Decomposition, all_eigenvalues, only_eigenvalue
 from robustmcp.spectrum.floating.noise import EPSILON
 from robustmcp.spectrum.floating.parts import Part
 from robustmcp.spectrum.floating.vectors import Estimate, estimates, sharpened
@@ -31,9 +31,9 @@ def eigenspaces(part: Part, size: int, region: Region, deciding: bool, deadline:
     they get no more work than a margin is worth.
     """
     if len(part.states) == 1:
-        eigenvalue, radius = part.unit * part.matrix[0, 0], part.unit * part.noise[0, 0]
-        return [Eigenspace(complex(eigenvalue), radius, size, part.states, np.ones((1, 1)), np.full(1, EPSILON))]
-    whole = Decomposition.of_part(part)
+        eigenvalue, radius = (part.unit * each.item() for each in only_eigenvalue(part.pencil))
+        return [Eigenspace(eigenvalue, radius, size, part.states, np.ones((1, 1)), np.full(1, EPSILON))]
+    whole = Decomposition.of(part.pencil)
     clusters = all_eigenvalues(part, whole, deadline).split(deadline)
     known = estimates(part, whole, clusters, deadline)
     upper = [k for k, cluster in enumerate(clusters) if cluster.centre.imag >= 0]
@@ -80,10 +80,8 @@ def _eliminated(part: Part, cluster: Cluster, size: int, certain: bool) -> Eigen
     Unless λ is `certain` to be an eigenvalue there may be no such space, and then the cluster is more than one.
     """
     states = part.drivers(cluster.blocks)
-    places = np.arange(len(states))
-    shifted = part.copies[:, states, states[:, None]].astype(cluster.centres.dtype)
-    shifted[:, places, places] -= cluster.centres[:, None]
-    tableau = FloatTableau.reduced(shifted, places, len(states) - certain)
+    shifted = part.pencil.shifted(states, cluster.centres)
+    tableau = FloatTableau.reduced(shifted, np.arange(len(states)), len(states) - certain)
     rank = len(tableau.others)
     if not rank:
         return None
@@ -112,6 +110,6 @@ def _estimated(part: Part, cluster: Cluster, size: int, estimate: Estimate) -> E
 def _located(part: Part, cluster: Cluster) -> tuple[complex, float]:
     """The eigenvalue and how far off it may be. A ring that is wide beside the error of its centre is all noise."""
     centre, radius = cluster.centre, cluster.radius + min(cluster.spread, 100 * cluster.radius)
-    if abs(centre.real) <= min(cluster.radius, 10 * part.level):
+    if abs(centre.real) <= min(cluster.radius, 10 * part.pencil.level(centre)):
         centre = complex(0, centre.imag)
     return centre * part.unit, radius * part.unit

@@ -26,10 +26,14 @@ _ROUND_OFF = {"double": 1e-12, "single": 2e-6}
 
 A double has room for a solve that loses three digits. A float32 has room for little more than its own rounding.
 """
+_UNMIXED = {"double": 3e-14, "single": 1e-6}
+"""The same where most entries are exactly zero, which a computation that mixes rows or columns would not leave."""
+_HEADROOM = 30.0
+"""Entries that are mere round-off show how large it is. The noise is taken to be this many times the largest."""
 _TRUST = {"double": 1e3, "single": 10.0}
 """How much noisier the given units may make an entry than the natural ones, before they are taken to be odd."""
-_REFITS = 4
-"""Each fit of the units can show more entries to be real, which then join the next. Few chains are longer."""
+_REFITS = 6
+"""Each fit of the units can show more entries to be real or not, which changes the next. Few chains are longer."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,26 +65,36 @@ def _noise(values: sparse.csr_array, precision: Precision, dynamics: bool) -> No
     def laid_out(data: Floats) -> sparse.csr_array:
         return sparse.csr_array((data, values.indices, values.indptr), shape=values.shape)
 
-    sizes, level = np.abs(values.data), round_off(precision)
-    if not precision.computed or not values.nnz:
-        return Noisy(values, laid_out(level * sizes))
-    height, width = values.shape
+    sizes, (height, width) = np.abs(values.data), values.shape
     rows = np.repeat(np.arange(height, dtype=values.indices.dtype), np.diff(values.indptr))
+    if not precision.computed or not values.nnz:
+        # An integer is stored exactly, so equal ones on the diagonal stay equal eigenvalues.
+        stored_exactly = dynamics & (rows == values.indices) & (sizes == np.rint(sizes))
+        return Noisy(values, laid_out(np.where(stored_exactly, 0, _TYPED * sizes)))
     columns, count = (values.indices, height) if dynamics else (values.indices + height, height + width)
-    given = noise = level * _neighbours(rows, columns, sizes, count, level * dynamics)
-    for _ in range(0 if are_alike(sizes) else _REFITS):
-        real = sizes > noise
-        units = natural_units(rows[real], columns[real], sizes[real], count)
+    mixed, most = 2 * values.nnz > height * width, _ROUND_OFF[precision.kind]
+    level = most if mixed else _UNMIXED[precision.kind]
+    given = natural = around = _neighbours(rows, columns, sizes, count, most * dynamics)
+    faint = sizes <= level * given
+    for _ in range(0 if mixed and are_alike(sizes) else _REFITS):
+        units = natural_units(rows[~faint], columns[~faint], sizes[~faint], count)
         change = units[columns] / units[rows]
         # An entry that has not been believed says nothing about how large its neighbours are.
-        natural = level * _neighbours(rows, columns, sizes * change * real, count, level * dynamics) / change
-        noise = np.clip(given, natural, _TRUST[precision.kind] * natural)
-        noise = np.maximum(noise, level * sizes)
-        if (real == (sizes > noise)).all():
+        natural = _neighbours(rows, columns, sizes * change * ~faint, count, most * dynamics) / change
+        around = np.maximum(np.clip(given, natural, _TRUST[precision.kind] * natural), sizes)
+        shown = (sizes / around)[sizes <= level * around].max(initial=0)
+        level = min(most, max(level, _HEADROOM * shown))
+        before, faint = faint, sizes <= level * around
+        if (before == faint).all():
             break
-    faint = sizes <= noise
+    plain = sizes <= level * given
+    if np.count_nonzero(plain & faint) >= max(height, np.count_nonzero(plain & ~faint)):
+        # So much round-off shows that the matrix was computed in these very units.
+        around = np.maximum(around, given)
+        faint = sizes <= level * around
     if not faint.any():
-        return Noisy(values, laid_out(noise))
+        return Noisy(values, laid_out(level * (around if mixed else natural)))
+    noise = level * around
     cleaned = laid_out(np.where(faint, 0, values.data)).copy()
     cleaned.eliminate_zeros()
     # A dropped entry may have been real after all, so a few times its size remains as noise.

@@ -7,69 +7,56 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
-from robustmcp.matroid.floating import with_copies
 from robustmcp.model.incidence import Indices, components, groups
 from robustmcp.runtime.deadline import Deadline
-from robustmcp.spectrum.floating.noise import EPSILON, Noisy
-from robustmcp.spectrum.floating.units import Floats, are_alike, natural_units
-from robustmcp.spectrum.spaces import SingularMass
-
-_SINGULAR = 1e12
-"""The condition of E, in its best scaling, above which its inverse has too few digits to be of use."""
+from robustmcp.spectrum.floating.noise import Noisy
+from robustmcp.spectrum.floating.pencil import NoisyPencil
+from robustmcp.spectrum.floating.units import Floats, balancing_units
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """A E⁻¹ on a set of states that nothing joins to the rest, balanced and divided by `unit`.
+    """The pencil on a set of states that nothing joins to the rest, balanced.
 
     Attributes
     ----------
-    noise
-        How far each entry of `matrix` may be off.
     scales
-        A left eigenvector of `matrix`, divided by these, is one of the system.
-    pencil
-        A and E, if both are symmetric and E is positive definite.
+        A left eigenvector of `pencil`, divided by these, is one of the system.
+    unit
+        An eigenvalue of `pencil`, times this, is one of the system.
     """
 
     states: Indices
-    matrix: Floats
-    noise: Floats
+    pencil: NoisyPencil
     scales: Floats
     unit: float
-    pencil: tuple[Floats, Floats] | None = None
 
     @classmethod
-    def balanced(
-        cls, states: Indices, matrix: Floats, noise: Floats, pencil: tuple[Floats, Floats] | None = None
-    ) -> Part:
-        scales = np.ones(len(states)) if len(states) == 1 or pencil else _balance(matrix, noise)
-        if np.ptp(scales):
-            change = scales / scales[:, None]
-            matrix, noise = matrix * change, noise * change
-        # Dividing by a power of two is exact, and keeps squares clear of overflow.
-        unit = float(np.ldexp(0.5, np.frexp(max(matrix.max(), -matrix.min()))[1]))
-        return cls(states, matrix / unit, noise / unit, scales, unit, pencil)
-
-    @cached_property
-    def copies(self) -> Floats:
-        return with_copies(self.matrix, self.noise)
-
-    @cached_property
-    def level(self) -> float:
-        """The noise of the matrix as a whole, with the rounding of an eigenvalue routine."""
-        return float(self.noise.max() + rounding_of(self.matrix))
+    def balanced(cls, states: Indices, pencil: NoisyPencil) -> Part:
+        """All factors are powers of two, so that scaling is exact. It also keeps squares clear of overflow."""
+        rows = columns = np.ones(len(states))
+        if pencil.E is not None and pencil.definite:
+            rows = _power_of_two(np.sqrt(np.abs(pencil.E.diagonal())))
+            columns = 1 / rows
+        elif pencil.E is not None:
+            rows = balancing_units(np.abs(pencil.quotient), 0.0)
+            columns = 1 / _power_of_two(np.abs(pencil.E / rows[:, None]).max(axis=0))
+        elif not pencil.definite:
+            rows = columns = balancing_units(np.abs(pencil.A), pencil.A_noise)
+        unit = float(_power_of_two(((np.abs(pencil.A) * columns).max(axis=1) / rows).max()))
+        return cls(states, pencil.scaled(rows, columns, unit), rows, unit)
 
     @cached_property
     def _graph(self) -> sparse.csr_array:
-        return sparse.csr_array(self.matrix != 0).astype(np.float64)
+        A, E = self.pencil.A, self.pencil.E
+        return sparse.csr_array(A != 0 if E is None else (A != 0) | (E != 0)).astype(np.float64)
 
     @cached_property
     def blocks(self) -> list[Indices]:
         """The strongly connected components. Each eigenvalue belongs to one of them."""
-        if self.matrix.all():
+        if self.pencil.A.all():
             return [np.arange(len(self.states))]
         count, labels = components(self._graph, "strong")
         return groups(labels, count)
@@ -87,11 +74,6 @@ class Part:
         return np.flatnonzero(reached)
 
 
-def rounding_of(matrix: Floats) -> float:
-    """The backward error of an eigenvalue routine: some ulps of a typical row."""
-    return float(10 * EPSILON * np.linalg.norm(matrix) / np.sqrt(len(matrix)))
-
-
 def independent_states(A: sparse.csr_array, E: sparse.csr_array | None) -> list[Indices]:
     """The sets of states that no entry joins to each other."""
     if (np.diff(A.indptr) == A.shape[0]).any():
@@ -103,24 +85,12 @@ def independent_states(A: sparse.csr_array, E: sparse.csr_array | None) -> list[
 def parts(A: Noisy, E: Noisy | None, deadline: Deadline) -> Iterator[Part]:
     for states in independent_states(A.values, E and E.values):
         deadline.check()
-        matrix, noise, pencil = _restrict(A.values, states), _restrict(A.noise, states), None
-        if E is not None:
-            mass = _restrict(E.values, states)
-            pencil = (matrix, mass) if _is_definite(matrix, mass) else None
-            matrix, noise = _divide(matrix, noise, mass, _restrict(E.noise, states), deadline)
-        yield Part.balanced(states, matrix, noise, pencil)
+        matrices = [A.values, A.noise] if E is None else [A.values, A.noise, E.values, E.noise]
+        yield Part.balanced(states, NoisyPencil(*(_restrict(matrix, states) for matrix in matrices)))
 
 
-def _balance(matrix: Floats, noise: Floats) -> Floats:
-    """The natural units, and then LAPACK's balancing, which lowers the norm and with it the rounding."""
-    sizes = np.abs(matrix)
-    if np.array_equal(sizes, sizes.T):
-        return np.ones(len(matrix))
-    real, units = sizes > noise, np.ones(len(matrix))
-    if not are_alike(sizes[real]):
-        units = natural_units(*np.nonzero(real), sizes[real], len(matrix))
-        sizes *= units / units[:, None]
-    return units * linalg.lapack.dgebal(sizes, scale=1, permute=0)[3]
+def _power_of_two(sizes: Floats) -> Floats:
+    return np.ldexp(0.5, np.frexp(sizes)[1])
 
 
 def _restrict(matrix: sparse.csr_array, states: Indices) -> Floats:
@@ -133,34 +103,3 @@ def _restrict(matrix: sparse.csr_array, states: Indices) -> Floats:
         inside = states[places] == matrix.indices[stored]
         row[places[inside]] = matrix.data[stored][inside]
     return dense
-
-
-def _is_definite(matrix: Floats, mass: Floats) -> bool:
-    symmetric = np.array_equal(matrix, matrix.T) and np.array_equal(mass, mass.T)
-    return symmetric and len(mass) > 1 and linalg.lapack.dpotrf(mass)[1] == 0
-
-
-def _divide(
-    matrix: Floats, noise: Floats, mass: Floats, mass_noise: Floats, deadline: Deadline
-) -> tuple[Floats, Floats]:
-    """A E⁻¹ and its noise, which is that of (ΔA − A E⁻¹ ΔE) E⁻¹."""
-    rows = np.abs(mass).max(axis=1)
-    with np.errstate(all="ignore"):
-        try:
-            inverse = np.linalg.inv(mass / rows[:, None]) / rows
-        except np.linalg.LinAlgError:
-            inverse = np.full_like(mass, np.nan)
-        if not np.einsum("ij,ji->i", np.abs(inverse), np.abs(mass)).max() < _SINGULAR:
-            raise SingularMass("E is singular to working precision")
-    deadline.check()
-    quotient = _product(matrix, inverse)
-    top = noise.max() or 1.0
-    size = np.abs(inverse).max()
-    spread = (noise / top) ** 2 + _product((mass_noise.T * size) ** 2, (quotient.T / (top * size)) ** 2).T
-    deadline.check()
-    return quotient, top * size * np.sqrt(spread @ (inverse / size) ** 2)
-
-
-def _product(first: Floats, second: Floats) -> Floats:
-    """The product, through the zeros of the first factor where nearly all of its entries are such."""
-    return (sparse.csr_array(first) if 50 * np.count_nonzero(first) < first.size else first) @ second

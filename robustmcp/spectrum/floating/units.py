@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from robustmcp.model.incidence import Indices
+from robustmcp.model.incidence import Indices, components
 
 Floats = NDArray[np.float64]
 
@@ -24,10 +24,47 @@ def are_alike(sizes: Floats) -> bool:
 
 
 def natural_units(rows: Indices, columns: Indices, sizes: Floats, n: int) -> Floats:
-    """Powers of two d for which the logarithms of ``sizes * d[columns] / d[rows]`` vary least.
+    """Powers of two d that make ``sizes * d[columns] / d[rows]`` alike, first within the strongly connected blocks.
 
-    Unlike LAPACK's balancing, this least-squares fit also scales the entries that lie on no cycle.
+    The entries between blocks only move whole blocks, since they would pull a long chain far from symmetry.
     """
+    count, blocks = components(sparse.csr_array((sizes, (rows, columns)), shape=(n, n)), "strong")
+    inside = blocks[rows] == blocks[columns]
+    units = _fitted(rows[inside], columns[inside], sizes[inside], n) if count < n else np.ones(n)
+    if inside.all():
+        return units
+    return units * _fitted(blocks[rows], blocks[columns], sizes * units[columns] / units[rows], count)[blocks]
+
+
+def balancing_units(sizes: Floats, noise: Floats | float) -> Floats:
+    """Powers of two that bring a dense matrix of these sizes near to normal, which lowers the rounding.
+
+    LAPACK's balancing stops early on long chains, so it starts from the natural units where those give a lower norm.
+    """
+    n, real = len(sizes), sizes > noise
+    if are_alike(sizes[real]) and real.all():
+        return _lapack_units(sizes)
+    count, blocks = components(sparse.csr_array(real), "strong")
+    inside = sizes * (blocks[:, None] == blocks)
+    rows, columns = np.nonzero(real & (inside > 0))
+    choices, norms = [], []
+    for start in (np.ones(n), _fitted(rows, columns, sizes[rows, columns], n)):
+        choices.append(units := start * _lapack_units(inside * (start / start[:, None])))
+        norms.append(np.bincount(blocks, (inside * (units / units[:, None])).sum(axis=1)))
+    units = np.where((norms[1] < norms[0])[blocks], choices[1], choices[0])
+    if count == 1:
+        return units
+    rows, columns = np.nonzero(real)
+    scaled = sizes[rows, columns] * units[columns] / units[rows]
+    return units * _fitted(blocks[rows], blocks[columns], scaled, count)[blocks]
+
+
+def _lapack_units(sizes: Floats) -> Floats:
+    return linalg.lapack.dgebal(sizes, scale=1, permute=0)[3]
+
+
+def _fitted(rows: Indices, columns: Indices, sizes: Floats, n: int) -> Floats:
+    """Powers of two d for which the logarithms of ``sizes * d[columns] / d[rows]`` vary least."""
     if not len(sizes):
         return np.ones(n)
     logs = np.log2(sizes)

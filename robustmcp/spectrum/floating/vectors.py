@@ -14,13 +14,12 @@ from robustmcp.matroid.floating import Array, error_of
 from robustmcp.model.incidence import groups
 from robustmcp.runtime.deadline import Deadline
 from robustmcp.spectrum.floating.clusters import Cluster
-from robustmcp.spectrum.floating.decomposition import Decomposition, matched, squares
+from robustmcp.spectrum.floating.decomposition import RESIDUAL_WEIGHT, Decomposition, matched
 from robustmcp.spectrum.floating.noise import EPSILON
 from robustmcp.spectrum.floating.parts import Part
+from robustmcp.spectrum.floating.pencil import squares
 from robustmcp.spectrum.floating.units import Floats
 
-_RESIDUAL_WEIGHT = 30.0
-"""A residual is one draw of the rounding where the noise is a bound, so it counts this many times."""
 _FLOOR = 100 * EPSILON
 """No entry of a unit eigenvector from LAPACK is known better than this."""
 _DEFECTIVE = 100.0
@@ -53,9 +52,11 @@ def estimates(part: Part, whole: Decomposition, clusters: list[Cluster], deadlin
     known = np.concatenate([cluster.values for cluster in clusters])
     labels = np.repeat(np.arange(len(clusters)), [cluster.size for cluster in clusters])
     rows = groups(labels[[np.argmin(np.abs(known - value)) for value in whole.values]], len(clusters))
-    values, left, pushes = whole.values.copy(), whole.left.copy(), whole.pushes.copy()
+    pencil, values, left = part.pencil, whole.values, whole.left
     with np.errstate(all="ignore"):
-        weights = squares(whole.right) * whole.conditions[:, None] ** 2
+        pushes, weights = whole.pushes, whole.weights
+        if len(clusters) < len(values):
+            values, left, pushes, weights = values.copy(), left.copy(), pushes.copy(), weights.copy()
         usable = []
         for k, (cluster, own) in enumerate(zip(clusters, rows, strict=True)):
             if len(own) != cluster.size:
@@ -63,11 +64,14 @@ def estimates(part: Part, whole: Decomposition, clusters: list[Cluster], deadlin
             if cluster.size > 1:
                 deadline.check()
                 vectors = _orthonormal(left[own], real=cluster.centre.imag == 0)
-                residual = np.linalg.norm(_times(vectors, part.matrix) - cluster.centre * vectors, axis=1).max()
-                if not residual <= _DEFECTIVE * part.level:
+                centres = np.full(len(own), cluster.centre)
+                residuals = pencil.residuals(vectors, centres)
+                if not np.sqrt(residuals.sum(axis=1).max()) <= _DEFECTIVE * pencil.level(cluster.centre):
                     continue
-                left[own], values[own], pushes[own] = vectors, cluster.centre, squares(vectors) @ part.noise**2
-                weights[own] = squares(np.linalg.pinv(whole.right[own] @ vectors.T, rcond=0) @ whole.right[own])
+                left[own], values[own] = vectors, centres
+                pushes[own] = pencil.variances(vectors, centres) + RESIDUAL_WEIGHT**2 * residuals
+                duals = np.linalg.pinv(whole.right[own] @ pencil.times_mass(vectors).T, rcond=0) @ whole.right[own]
+                weights[own] = squares(duals)
             if cluster.centre.imag >= 0:
                 usable.append(k)
         if not usable:
@@ -75,10 +79,8 @@ def estimates(part: Part, whole: Decomposition, clusters: list[Cluster], deadlin
         chosen = np.concatenate([rows[k] for k in usable])
         bounds = np.cumsum([0] + [len(rows[k]) for k in usable])
         vectors, shifts = left[chosen], values[chosen, None]
-        shifts = shifts if shifts.imag.any() else shifts.real
-        residuals = squares(_times(vectors, part.matrix) - shifts * vectors)
         deadline.check()
-        shares = (pushes[chosen] + _RESIDUAL_WEIGHT**2 * residuals) @ weights.T
+        shares = pushes[chosen] @ weights.T
         shares /= squares(shifts - values)
         for k, start, end in zip(usable, bounds, bounds[1:], strict=False):
             shares[start:end, rows[k]] = 0
@@ -104,21 +106,16 @@ def sharpened(
     states = [part.drivers(cluster.blocks) for cluster, _ in simple]
     stacks = [[estimate.vectors[0]] for _, estimate in simple]
     with np.errstate(all="ignore"):
-        for copy in part.copies[1:]:
+        for copy in part.pencil.moved_quotients():
             deadline.check()
             values, vectors = np.linalg.eig(copy.T)
             for stack, own, moved in zip(stacks, states, vectors.T[matched(whole.values, values)[places]], strict=True):
                 stack.append(moved[own] / np.vdot(stack[0], moved[own]))
-        return [
-            replace(estimate, error=np.fmin(estimate.error, error_of(np.array(stack)) + part.level))
-            for (_, estimate), stack in zip(simple, stacks, strict=True)
-        ]
-
-
-def _times(vectors: Array, matrix: Floats) -> Array:
-    """The product in real arithmetic, which is half the work."""
-    image = np.ascontiguousarray(vectors.real) @ matrix
-    return image + 1j * (np.ascontiguousarray(vectors.imag) @ matrix) if np.iscomplexobj(vectors) else image
+        errors = [error_of(np.array(stack)) for stack in stacks]
+    return [
+        replace(estimate, error=np.fmin(estimate.error, error + part.pencil.level(cluster.centre)))
+        for (cluster, estimate), error in zip(simple, errors, strict=True)
+    ]
 
 
 def _orthonormal(vectors: Array, real: bool) -> Array:
