@@ -62,22 +62,24 @@ def test_an_entry_at_round_off_level_is_zero_with_a_warning():
     assert rm.place_actuators(A, arithmetic="exact").objective == 1
 
 
+def test_couplings_far_below_round_off_count_where_the_entries_imply_them():
+    A = np.diag(np.arange(10) * 1e3) + np.pi * (np.eye(10, k=1) + np.eye(10, k=-1)) / 100
+    design = rm.place_actuators(A)
+    assert (design.objective, design.arithmetic, design.doubtful) == (1, "float", False)
+
+
 def test_doubt_names_the_modes():
-    A = np.diag([0.0, 1e3, 2e3, 3e3, 4e3, 5e3, 6e3, 7e3, 8e3, 9e3]) + np.pi * (np.eye(10, k=1) + np.eye(10, k=-1)) / 100
-    rounded, exact = (rm.place_actuators(A, arithmetic=kind) for kind in ("float", "exact"))
-    assert rounded.objective > exact.objective == 1
-    assert any("for the modes at" in warning and "9000" in warning for warning in rounded.warnings)
+    design = rm.place_actuators(scipy.linalg.expm(np.ones((3, 3)) - 3 * np.eye(3)))
+    assert (design.objective, design.doubtful) == (2, True)
+    assert any("0.0497871" in warning for warning in design.warnings)
 
 
-def test_an_unresolved_eigenproblem_goes_to_exact_arithmetic():
-    n = 40
-    A = np.pi * (np.diag(np.arange(n) * 0.01) + np.eye(n, k=1))
-    A[-1, 0] = 1e-12
-    design = rm.place_actuators(
-        scipy.linalg.hadamard(64)[:n, :n] @ A @ np.linalg.pinv(scipy.linalg.hadamard(64)[:n, :n])
-    )
-    assert (design.arithmetic, design.status) == ("exact", "optimal")
-    assert design.warnings[0].startswith("Exact arithmetic was used, since")
+def test_an_ill_conditioned_eigenproblem_stays_in_floating_point():
+    n = 24
+    source = np.diag(np.append(np.arange(n - 1), 0) * 0.01) + np.diag(np.arange(n - 1) < n - 2, k=1)
+    Q = np.linalg.qr(np.random.default_rng(0).standard_normal((n, n)))[0]
+    design = rm.place_actuators(Q @ source @ Q.T, no_margin=True)
+    assert (design.arithmetic, design.objective) == ("float", 2)
 
 
 def test_auto_is_exact_for_short_decimals_only():

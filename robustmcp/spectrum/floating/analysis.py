@@ -45,12 +45,15 @@ def left_spectrum(
         if not exact or not 1 < len(part.states) <= balls.MAX_STATES:
             return eigenspaces(part, A.shape[0], region, deciding, deadline)
         found = eigenspaces(part, A.shape[0], Region(), deciding, deadline)
-        distinct = sum(2 if space.eigenvalue.imag else 1 for space in found)
         if deciding and any(space.doubtful for space in found):
-            distinct = 0
-        if distinct == len(part.states):
-            return found
-        return balls.ball_eigenspaces(A, E, part.states, deadline, unless=distinct) or found
+            return balls.eigenspaces(A, E, part.states, deadline)
+        # A defective eigenvalue may have swallowed a neighbour. Semisimple ones that doubles cannot tell apart stay
+        # one, so that the margin shows how nearly they are.
+        weights = np.array([2 if space.eigenvalue.imag else 1 for space in found])
+        defective = weights @ [space.rank for space in found] != len(part.states)
+        if defective and weights.sum() != balls.distinct_eigenvalues(A, E, part.states):
+            return balls.eigenspaces(A, E, part.states, deadline)
+        return found
 
     spectrum = _joined(map(spaces_of, parts(dynamics, mass, deadline)), A.shape[0])
     warnings = [*dropped_warning("A", dynamics), *dropped_warning("E", mass)]

@@ -22,20 +22,20 @@ _BITS = 512
 """An entry is zero if its ball holds zero, so this is how small a coupling can be and still be seen."""
 
 
-def ball_eigenspaces(
-    A: Matrix, E: Matrix | None, states: Indices, deadline: Deadline, unless: int | None = None
-) -> list[Eigenspace] | None:
-    """The eigenspaces of one independent part; None if it has just `unless` distinct eigenvalues."""
+def distinct_eigenvalues(A: Matrix, E: Matrix | None, states: Indices) -> int:
+    polynomial = _quotient(A, E, states).charpoly()
+    return int(len(states) - polynomial.gcd(polynomial.derivative()).degree())
+
+
+def eigenspaces(A: Matrix, E: Matrix | None, states: Indices, deadline: Deadline) -> list[Eigenspace]:
+    """The eigenspaces of the real and the upper eigenvalues of one independent part."""
     import flint
 
-    matrix = _rational(A, states) if E is None else _rational(A, states) * _rational(E, states).inv()
-    polynomial = matrix.charpoly()
-    if len(states) - polynomial.gcd(polynomial.derivative()).degree() == unless:
-        return None
+    matrix = _quotient(A, E, states)
     spaces = []
     with working_precision(_BITS):
         transposed = np.array(flint.acb_mat(matrix.transpose()).tolist(), object)
-        for root, _ in polynomial.numer().complex_roots():
+        for root, _ in matrix.charpoly().numer().complex_roots():
             deadline.check()
             if not root.imag < 0:
                 shifted = transposed.copy()
@@ -45,6 +45,10 @@ def ball_eigenspaces(
                 copies = with_copies(vectors, round_off(EXACT) * np.abs(vectors))
                 spaces.append(Eigenspace.of(value, 4 * EPSILON * abs(value), A.shape[0], states, copies))
     return spaces
+
+
+def _quotient(A: Matrix, E: Matrix | None, states: Indices) -> Any:
+    return _rational(A, states) if E is None else _rational(A, states) * _rational(E, states).inv()
 
 
 def _rational(matrix: Matrix, states: Indices) -> Any:
