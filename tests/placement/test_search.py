@@ -13,9 +13,10 @@ from tests import truth
 
 def plain_optimum(A, s, cost, lower, upper):
     """Solve, look for a loss that leaves an eigenvector unseen, add its support as a row, and repeat."""
-    n, rows, spaces = len(A), [np.zeros(len(A))], truth.eigenspaces(A)
+    n, spaces = len(A), truth.eigenspaces(A)
+    rows, ranks = [np.abs(W).max(axis=0) > 1e-8 for _, W in spaces], [len(W) + s for _, W in spaces]
     while True:
-        demands = LinearConstraint(np.array(rows), lb=[0] + [s + 1] * (len(rows) - 1))
+        demands = LinearConstraint(np.array(rows, float), lb=ranks + [s + 1] * (len(rows) - len(ranks)))
         result = milp(
             cost, constraints=demands, integrality=np.ones(n), bounds=Bounds(lower, upper), options={"mip_rel_gap": 0}
         )
@@ -76,3 +77,24 @@ def test_ctrl_c_hands_over_the_best_verified_design():
     design = caught.value.result
     assert (design.status, design.verified) == ("feasible", True)
     assert design.lower_bound < design.objective
+
+
+def regulatory_network(rng, n, hubs):
+    """A few hubs, with a cycle among them, drive many leaves. Most leaves have one or two drivers, and so twins."""
+    A = np.zeros((n, n), int)
+    for node in range(n):
+        A[node, rng.integers(hubs, size=rng.choice([1, 1, 2, 2, 3]))] = 1
+    return A
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_networks_of_hubs_and_leaves_in_either_storage(seed, monkeypatch):
+    n, s = 14, (2, 2, 1, 0)[seed % 4]
+    A = regulatory_network(np.random.default_rng(seed), n, 5)
+    A = A | A.T if seed == 5 else A
+    optimum = round(plain_optimum(A, s, np.ones(n), 0, s + 1))
+    for dense in (True, False):
+        for module in ("span", "sparse"):
+            monkeypatch.setattr(f"robustmcp.matroid.{module}.suits_dense", lambda *_, dense=dense: dense)
+        design = rm.place_actuators(A, s, inputs="fewest" if s == 1 else "dedicated", no_margin=True)
+        assert (design.status, design.objective) == ("optimal", optimum)
