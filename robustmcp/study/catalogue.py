@@ -4,16 +4,24 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 from robustmcp.model.errors import InputError
+from robustmcp.model.problem import Dynamics, Measure
 from robustmcp.model.settings import unknown_name
 
 SOLVERS = ("auto", "highs", "cpsat")
 HEURISTICS = ("layered-greedy", "residual-greedy", "copies", "olshevsky")
 BOUNDS = ("lp-bound", "structural-bound", "harmonic-bound")
-KINDS = dict.fromkeys(SOLVERS, "solver") | dict.fromkeys(HEURISTICS, "heuristic") | dict.fromkeys(BOUNDS, "bound")
+EFFORT_HEURISTICS = ("forward-greedy", "reverse-greedy", "swaps", "rounding", "pivoted-qr")
+EFFORT_BOUNDS = ("relaxation-bound",)
+KINDS = (
+    dict.fromkeys(SOLVERS, "solver")
+    | dict.fromkeys((*HEURISTICS, *EFFORT_HEURISTICS), "heuristic")
+    | dict.fromkeys((*BOUNDS, *EFFORT_BOUNDS), "bound")
+)
 DEFAULT_METHODS = ("auto", *HEURISTICS, *BOUNDS)
+DEFAULT_EFFORT_METHODS = ("auto", *EFFORT_HEURISTICS, *EFFORT_BOUNDS)
 
 
 @dataclass(frozen=True)
@@ -56,10 +64,20 @@ def _sizes(least: int, most: int) -> Parameter:
 MAX_PLANTED = 1100
 """The most states of a planted system, whose matrix is a dense rational inverse."""
 
-_DYNAMICS = Parameter(str, "adjacency", choices=("adjacency", "laplacian"))
+_DYNAMICS = Parameter(str, "adjacency", choices=get_args(Dynamics))
 _FLAG = Parameter(bool, False)
 _NETWORK = {"dynamics": _DYNAMICS, "directed": _FLAG}
 _NODES = _sizes(1, 100_000)
+_MODEL = Parameter(str, "spring-chain", choices=("spring-chain", "heat-plate", "power-grid"))
+_DISORDER = Parameter(float, 0.2, 0, 0.9)
+
+EFFORT = {
+    "measure": Parameter(str, choices=get_args(Measure)),
+    "budget": Parameter(int, least=1, most=100_000),
+    "horizon": Parameter(float, least=1e-9),
+    "max_copies": Parameter(int, least=1, most=100_000),
+}
+"""What any family takes besides, to ask for the least effort within a budget in place of the fewest actuators."""
 
 FAMILIES = {
     "erdos-renyi": Family({**_NETWORK, "degree": Parameter(float, 3.0, 0, 100_000)}, _NODES),
@@ -71,18 +89,15 @@ FAMILIES = {
     "grid": Family(_NETWORK, _NODES),
     "planted": Family({"density": Parameter(float, 0.1, 0, 1)}, _sizes(1, MAX_PLANTED)),
     "log-gap": Family({}, _sizes(6, MAX_PLANTED)),
+    "physical": Family({"model": _MODEL, "disorder": _DISORDER}, _sizes(2, 8000)),
     "authority": Family(
-        {
-            "model": Parameter(str, "spring-chain", choices=("spring-chain", "heat-plate", "power-grid")),
-            "share": Parameter(float, 0.5, 0, 1),
-            "disorder": Parameter(float, 0.2, 0, 0.9),
-        },
-        _sizes(2, 8000),
+        {"model": _MODEL, "share": Parameter(float, 0.5, 0, 1), "disorder": _DISORDER}, _sizes(2, 8000)
     ),
     "files": Family(
         {
             "var": Parameter(str),
             "format": Parameter(str),
+            "encoding": Parameter(str),
             "dynamics": _DYNAMICS,
             "unweighted": _FLAG,
             "undirected": _FLAG,

@@ -45,6 +45,11 @@ class Instance:
         return "i" + hashlib.sha256(text.encode()).hexdigest()[:20]
 
     @property
+    def measure(self) -> str | None:
+        """The measure of effort that is minimized; None if the number of actuators is."""
+        return self.parameters.get("measure")
+
+    @property
     def settings(self) -> str:
         """The parameters as a study file spells them."""
         return " ".join(f"{k}={json.dumps(v) if isinstance(v, bool) else v}" for k, v in self._given.items())
@@ -131,7 +136,7 @@ class Outcome:
     Attributes
     ----------
     value
-        The number of actuators, or the bound.
+        The number of actuators or, with a measure, their effort; or the bound.
     lower_bound
         For a solver, a bound on the optimum. For ``copies``, the least that its value could be with more time.
     states
@@ -142,7 +147,7 @@ class Outcome:
     method: str
     status: str
     value: float | None = None
-    lower_bound: int | None = None
+    lower_bound: float | None = None
     states: list[int] | None = None
     seconds: float | None = None
     message: str = ""

@@ -16,6 +16,11 @@ _COLOURS = {
     "residual-greedy": "#e69f00",
     "copies": "#009e73",
     "olshevsky": "#cc79a7",
+    "forward-greedy": "#0072b2",
+    "reverse-greedy": "#e69f00",
+    "swaps": "#009e73",
+    "rounding": "#cc79a7",
+    "pivoted-qr": "#d55e00",
     "auto": "#0072b2",
     "highs": "#e69f00",
     "cpsat": "#009e73",
@@ -25,6 +30,11 @@ _MEANINGS = {
     "residual-greedy": "helps the most modes that are still short",
     "copies": "s + 1 copies of the optimum for s = 0",
     "olshevsky": "raises the controllable rank most; s = 0 only",
+    "forward-greedy": "adds the actuator that lowers the effort most",
+    "reverse-greedy": "starts with all, and removes the one missed least",
+    "swaps": "forward greedy, then moves one actuator while that helps",
+    "rounding": "the largest entries of the convex relaxation",
+    "pivoted-qr": "the pivots of the leading balanced modes",
 }
 _CLASSES = list(
     zip(
@@ -98,6 +108,12 @@ def _opening(study: Study, summary: Summary) -> str:
         "<p>A gap is a method's number of actuators over the optimum, less one. Where the optimum is not proven it is "
         "an interval, and so is every figure that rests on it. Every placement was verified.</p>"
     ]
+    if summary.efforts:
+        parts.append(
+            "<p>With a measure, a gap is a method's effort over the least within the same budget, less one, and means "
+            "are geometric. A placement is unsteerable if its effort is infinite or lost in round-off. It counts as "
+            "not optimal, and is left out of the mean and the worst gap.</p>"
+        )
     if summary.rows < planned:
         parts.append(f'<p class="alert">Unfinished: {summary.rows:,} of {planned:,} rows. Run it again to resume.</p>')
     if summary.failed:
@@ -119,11 +135,11 @@ def _tallies(summary: Summary) -> dict[tuple[str, str], Tally]:
 def _heuristics(summary: Summary) -> str:
     if not (methods := summary.measured("heuristic")):
         return ""
-    tallies = {method: summary.methods[method] for method in methods}
-    rows = ([method, _MEANINGS[method], *tally.figures] for method, tally in tallies.items())
+    headings, *figures = summary.heuristics()
+    rows = ([method, _MEANINGS[method], *rest] for method, *rest in figures)
     return (
         "<h2>How often greedy is optimal</h2>"
-        + _table(["Method", "What it is", "Cases", "Optimal", "Mean gap", "Worst gap"], rows, 2)
+        + _table(["Method", "What it is", *map(str.capitalize, headings[1:])], rows, 2)
         + "<p>The share of cases with no gap:</p>"
         + _by_label(summary, methods, {key: percent(tally.share) for key, tally in _tallies(summary).items()})
     )
@@ -148,7 +164,7 @@ def _trend(
         series = [
             Series(method, _COLOURS[method], [(x, 100 * t.mean[0], 100 * t.mean[1]) for x, t in sorted(points.items())])
             for method in methods
-            if (points := tallies.get((label, method)))
+            if (points := {x: t for x, t in tallies.get((label, method), {}).items() if t.finite})
         ]
         if series:
             panels.append(
@@ -170,10 +186,10 @@ def _widest(summary: Summary) -> str:
     rows = []
     for label, row in summary.widest.items():
         assert row.gap_low is not None and row.gap_high is not None
-        optimum = " to ".join(map(str, dict.fromkeys((row.optimum_low, row.optimum_high))))
+        optimum = " to ".join(f"{end:g}" for end in dict.fromkeys((row.optimum_low, row.optimum_high)))
         figures = [str(row.failures), f"{row.value:g}", optimum, percent((row.gap_low, row.gap_high))]
         rows.append([text(label), _described(row), row.method, *figures])
-    header = ["Instances", "Case", "Method", "s", "Actuators", "Optimum", "Gap"]
+    header = ["Instances", "Case", "Method", "s", "Value" if summary.efforts else "Actuators", "Optimum", "Gap"]
     return f"<h2>The widest gaps</h2>{_table(header, rows, 3)}" if rows else ""
 
 

@@ -11,6 +11,11 @@ from robustmcp.study.catalogue import KINDS
 from robustmcp.study.journal import Journal
 from robustmcp.study.plan import Facts, Group, Instance, Outcome, Study
 
+_SAME_EFFORT = 1e-6
+"""Efforts within this part of each other are equal, as they are to the search that calls one optimal."""
+_ROUND_OFF = 1e-3
+"""The most that round-off may leave in an effort that is reported."""
+
 
 @dataclass(frozen=True)
 class Row:
@@ -32,9 +37,9 @@ class Row:
     kind: str
     status: str
     value: float | None
-    lower_bound: int | None
-    optimum_low: int | None
-    optimum_high: int | None
+    lower_bound: float | None
+    optimum_low: float | None
+    optimum_high: float | None
     gap: float | None
     gap_low: float | None
     gap_high: float | None
@@ -44,6 +49,13 @@ class Row:
     states: str | None
     message: str
     version: str | None
+    measure: str | None
+    budget: int | None
+
+    @property
+    def heading(self) -> str:
+        """What the report pools this row under. Gaps of different measures are not alike."""
+        return f"{self.label}, {self.measure}" if self.measure else self.label
 
     def line(self) -> str:
         return ",".join(_cell(name, value) for name, value in vars(self).items()) + "\n"
@@ -66,11 +78,12 @@ def cases(study: Study, journal: Journal) -> Iterator[Case]:
         stored = journal.stored(instance).rows
         for failures in group.failures:
             if found := [stored[failures, method] for method in group.methods if (failures, method) in stored]:
-                low, high = optimum_between([outcome for _, outcome in found])
+                between = effort_between if instance.measure else optimum_between
+                low, high = between([outcome for _, outcome in found])
                 yield Case([_row(group, instance, *each, low, high) for each in found], [facts for facts, _ in found])
 
 
-def optimum_between(outcomes: list[Outcome]) -> tuple[int | None, int | None]:
+def optimum_between(outcomes: list[Outcome]) -> tuple[float | None, float | None]:
     """The best bound and the best verified placement of one case, from any method."""
     valued = [(KINDS[each.method], each.value, each) for each in outcomes if each.value is not None]
     if not valued:
@@ -81,7 +94,25 @@ def optimum_between(outcomes: list[Outcome]) -> tuple[int | None, int | None]:
     return max([outcomes[0].failures + 1, *lows]), min(highs, default=None)
 
 
-def gap_between(outcome: Outcome, low: int | None, high: int | None) -> tuple[float | None, float | None]:
+def effort_between(outcomes: list[Outcome]) -> tuple[float | None, float | None]:
+    """The same for a measure. The two are one number if the optimum is proven."""
+    lows = [each.value if each.status == "bound" else each.lower_bound for each in outcomes]
+    low = max(filter(None, lows), default=None)
+    high = min((each.value for each in outcomes if each.value and each.status != "bound"), default=None)
+    return (high if low and high and 1 - _SAME_EFFORT <= low / high <= 1 + _ROUND_OFF else low), high
+
+
+def effort_gap_between(outcome: Outcome, low: float | None, high: float | None) -> tuple[float | None, float | None]:
+    """The gap is infinite for a placement that cannot steer the plant, if another can."""
+    if outcome.status == "unsteerable":
+        return (None, None) if high is None else (math.inf, math.inf)
+    least, most = gap_between(outcome, low, high)
+    if least is None or most is None:
+        return None, None
+    return least if abs(least) > _SAME_EFFORT else 0.0, most if abs(most) > _SAME_EFFORT else 0.0
+
+
+def gap_between(outcome: Outcome, low: float | None, high: float | None) -> tuple[float | None, float | None]:
     """The least and the most that value / optimum − 1 can be, for an optimum between `low` and `high`."""
     if outcome.value is None or low is None or (high is not None and low > high):
         return None, None
@@ -94,8 +125,10 @@ def gap_between(outcome: Outcome, low: int | None, high: int | None) -> tuple[fl
     return round(least / high - 1, 9), round(most, 9)
 
 
-def _row(group: Group, instance: Instance, facts: Facts, outcome: Outcome, low: int | None, high: int | None) -> Row:
-    least, most = gap_between(outcome, low, high)
+def _row(
+    group: Group, instance: Instance, facts: Facts, outcome: Outcome, low: float | None, high: float | None
+) -> Row:
+    least, most = (effort_gap_between if instance.measure else gap_between)(outcome, low, high)
     notes = [outcome.message, *facts.warnings]
     if low is not None and high is not None and low > high:
         notes.insert(0, "A bound is above a verified placement. Please report this.")
@@ -128,6 +161,8 @@ def _row(group: Group, instance: Instance, facts: Facts, outcome: Outcome, low: 
         states=None if outcome.states is None else " ".join(map(str, outcome.states)),
         message=" ".join(filter(None, notes)),
         version=facts.versions.get("robustmcp"),
+        measure=instance.measure,
+        budget=instance.parameters.get("budget"),
     )
 
 

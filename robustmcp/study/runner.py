@@ -181,8 +181,7 @@ def _publish(study: Study, journal: Journal, folder: Path) -> Summary:
 
 def _findings(summary: Summary, damaged: int) -> str:
     lines = [f"The optimum is proven in {summary.proven:,} of {counted(summary.cases, 'case')}."]
-    table = [("method", "cases", "optimal", "mean gap", "worst gap")]
-    table += [(method, *summary.methods[method].figures) for method in summary.measured("heuristic")]
+    table = summary.heuristics()
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for name, *figures in table if len(table) > 1 else ():
         lines.append("  ".join(["", name.ljust(widths[0]), *map(str.rjust, figures, widths[1:])]))

@@ -19,11 +19,19 @@ from robustmcp.model.errors import InputError
 from robustmcp.model.phrases import printable
 from robustmcp.model.problem import MAX_FAILURES
 from robustmcp.model.settings import MAX_SEED, MAX_THREADS, unknown_name
-from robustmcp.study.catalogue import DEFAULT_METHODS, FAMILIES, KINDS, Parameter
+from robustmcp.study.catalogue import (
+    DEFAULT_EFFORT_METHODS,
+    DEFAULT_METHODS,
+    EFFORT,
+    FAMILIES,
+    KINDS,
+    SOLVERS,
+    Parameter,
+)
 from robustmcp.study.plan import Group, Source, Study
 
-_DEFAULTS = {"seeds": 1, "failures": 0, "methods": DEFAULT_METHODS, "time_limit": 60, "threads": 1}
-_SHARED = ("sizes", *_DEFAULTS)
+_DEFAULTS = {"seeds": 1, "failures": 0, "time_limit": 60, "threads": 1}
+_SHARED = ("sizes", "methods", *_DEFAULTS, *EFFORT)
 _TEXT = Parameter(str)
 _MAX_VARIANTS = 10_000
 """The combinations of parameters are held in memory, unlike sizes and seeds."""
@@ -53,6 +61,7 @@ def _study(table: Mapping[str, Any], folder: Path) -> Study:
         raise InputError('there are no instances: add a table [[instances]] with a key such as family = "tree".')
     shared = _DEFAULTS | {key: table[key] for key in _SHARED if key in table}
     _limits(shared)
+    _effort_axes(shared)
     _seeds(shared["seeds"])
     groups: list[Group] = []
     for number, own in enumerate(tables, 1):
@@ -80,7 +89,7 @@ def _group(own: Mapping[str, Any], shared: dict[str, Any], folder: Path) -> Grou
     name = Parameter(str, choices=tuple(FAMILIES)).checked("family", own["family"])
     family, table = FAMILIES[name], shared | dict(own)
     extent = ("paths",) if family.sizes is None else ("sizes", "seeds")
-    known = {"family", "label", "failures", "methods", "time_limit", "threads", *extent, *family.parameters}
+    known = {"family", "label", "failures", "methods", "time_limit", "threads", *extent, *family.parameters, *EFFORT}
     for key in own:
         if key not in known and (key in ("paths", *_SHARED) or any(key in f.parameters for f in FAMILIES.values())):
             takes = ", ".join([*extent, *family.parameters])
@@ -89,24 +98,56 @@ def _group(own: Mapping[str, Any], shared: dict[str, Any], folder: Path) -> Grou
     if extent[0] not in table:
         example = 'paths = ["plants/*.mat"]' if family.sizes is None else "sizes = [20, 40]"
         raise InputError(f"the family {name} needs {extent[0]}, such as {example}.")
-    axes = [_values(key, own[key], each) if key in own else [each.default] for key, each in family.parameters.items()]
-    if math.prod(map(len, axes)) > _MAX_VARIANTS:
+    axes = {k: _values(k, own[k], each) if k in own else [each.default] for k, each in family.parameters.items()}
+    axes |= _effort_axes(table)
+    failures, methods, time_limit, threads = _limits(table)
+    _check_question(axes, methods)
+    if math.prod(map(len, axes.values())) > _MAX_VARIANTS:
         raise InputError(f"its parameters have more than {_MAX_VARIANTS:,} combinations: list fewer values.")
     return Group(
         _TEXT.checked("label", own.get("label", name)),
         name,
-        [dict(zip(family.parameters, values, strict=True)) for values in itertools.product(*axes)],
+        [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())],
         [] if family.sizes is None else _values("sizes", table["sizes"], family.sizes),
         [] if family.sizes is None else _seeds(table["seeds"]),
         _sources(_values("paths", table["paths"], _TEXT), folder) if family.sizes is None else {},
-        *_limits(table),
+        failures,
+        methods,
+        time_limit,
+        threads,
     )
 
 
+def _effort_axes(table: dict[str, Any]) -> dict[str, list[Any]]:
+    """An infinite horizon is the default, and like any default it is left out of an instance's key."""
+    axes = {key: _values(key, table[key], each) for key, each in EFFORT.items() if key in table}
+    return {key: [None if value == math.inf else value for value in values] for key, values in axes.items()}
+
+
+def _check_question(axes: dict[str, list[Any]], methods: list[str]) -> None:
+    """A table asks for the fewest actuators or for the least effort, and its keys and methods must agree on which."""
+    effort = "measure" in axes
+    if not effort and (key := next((key for key in EFFORT if key in axes), None)):
+        raise InputError(f'{key} needs a measure, such as measure = "energy".')
+    if effort and "budget" not in axes:
+        raise InputError("a measure needs the number of actuators to place, such as budget = [4, 8].")
+    if "lqr" in axes.get("measure", ()) and any(axes.get("horizon", ())):
+        raise InputError("the measure lqr has no horizon: give it a table of its own.")
+    if effort and ("share" in axes or any(axes.get("min_authority", ()))):
+        raise InputError(
+            "the methods for a measure know nothing of authority: use the family physical, or plain files."
+        )
+    fitting = dict.fromkeys((*SOLVERS, *(DEFAULT_EFFORT_METHODS if effort else DEFAULT_METHODS)))
+    if method := next((method for method in methods if method not in fitting), None):
+        where = "with" if effort else "without"
+        raise InputError(f"the method {method} does not apply {where} a measure: choose from {', '.join(fitting)}.")
+
+
 def _limits(table: dict[str, Any]) -> tuple[list[int], list[str], float, int]:
+    methods = table.get("methods", DEFAULT_EFFORT_METHODS if "measure" in table else DEFAULT_METHODS)
     return (
         _values("failures", table["failures"], Parameter(int, most=MAX_FAILURES)),
-        _values("methods", table["methods"], Parameter(str, choices=tuple(KINDS)), "method"),
+        _values("methods", methods, Parameter(str, choices=tuple(KINDS)), "method"),
         Parameter(float, most=1_000_000).checked("time_limit", _plain(table["time_limit"])),
         Parameter(int, least=1, most=MAX_THREADS).checked("threads", _plain(table["threads"])),
     )
@@ -165,7 +206,8 @@ def _sources(patterns: list[str], folder: Path) -> dict[str, Source]:
 def _overlap(a: Group, b: Group) -> bool:
     if (a.family, a.time_limit, a.threads) != (b.family, b.time_limit, b.threads):
         return False
-    if {tuple(each.values()) for each in a.variants}.isdisjoint(tuple(each.values()) for each in b.variants):
+    first, second = ({frozenset(p for p in each.items() if p[1] is not None) for each in g.variants} for g in (a, b))
+    if first.isdisjoint(second):
         return False
     fewer, more = sorted((a.seeds, b.seeds), key=len)
     drawn_alike = not set(a.sizes).isdisjoint(b.sizes) and any(seed in more for seed in fewer)

@@ -6,7 +6,7 @@ import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
-from robustmcp.study.catalogue import HEURISTICS, KINDS
+from robustmcp.study.catalogue import KINDS
 from robustmcp.study.rows import Case, Row
 
 GAP_EDGES = (0.0, 0.05, 0.1, 0.25, 0.5)
@@ -24,8 +24,18 @@ _LISTED = 48
 
 @dataclass
 class Tally:
-    """Gaps of one method. Each pair is an interval."""
+    """Gaps of one method. Each pair is an interval.
 
+    Attributes
+    ----------
+    geometric
+        Whether the mean is that of the logarithm of 1 + gap. One effort in a thousand may be a million times too high.
+    infinite
+        The gaps that are infinite. They count as not optimal, and are left out of the mean and the worst.
+    """
+
+    geometric: bool = False
+    infinite: int = 0
     count: int = 0
     surely_zero: int = 0
     maybe_zero: int = 0
@@ -33,14 +43,20 @@ class Tally:
     worst: tuple[float, float] = (0.0, 0.0)
     classes: Counter[int] = field(default_factory=Counter)
 
-    def add(self, low: float, high: float) -> None:
+    def add(self, low: float, high: float, geometric: bool) -> None:
+        self.geometric = geometric
         self.count += 1
         self.surely_zero += low == high == 0
         self.maybe_zero += low <= 0 <= high
-        self.total = self.total[0] + low, self.total[1] + high
-        self.worst = max(self.worst[0], low), max(self.worst[1], high)
         first, last = (sum(gap > edge for edge in GAP_EDGES) for gap in (low, high))
         self.classes[first if first == last else STRADDLING] += 1
+        if math.isinf(low):
+            self.infinite += 1
+            return
+        self.worst = max(self.worst[0], low), max(self.worst[1], high)
+        if geometric:
+            low, high = (math.log1p(gap) if gap > -1 else -math.inf for gap in (low, high))
+        self.total = self.total[0] + low, self.total[1] + high
 
     @property
     def share(self) -> tuple[float, float]:
@@ -49,19 +65,25 @@ class Tally:
 
     @property
     def mean(self) -> tuple[float, float]:
-        return self.total[0] / self.count, self.total[1] / self.count
+        low, high = (total / max(self.finite, 1) for total in self.total)
+        return (math.expm1(low), math.expm1(high)) if self.geometric else (low, high)
 
     @property
-    def figures(self) -> tuple[str, str, str, str]:
-        """The cases, the share that is optimal, the mean gap and the worst one."""
-        return f"{self.count:,}", percent(self.share), percent(self.mean), percent(self.worst)
+    def finite(self) -> int:
+        return self.count - self.infinite
+
+    @property
+    def figures(self) -> tuple[str, ...]:
+        """The cases, the share that is optimal, the mean gap, the worst one, and how many are infinite."""
+        gaps = (percent(self.mean), percent(self.worst)) if self.finite else ("", "")
+        return f"{self.count:,}", percent(self.share), *gaps, f"{self.infinite:,}"
 
 
 def percent(interval: tuple[float, float]) -> str:
     """One figure only if both ends are the same number. Otherwise they are rounded outwards."""
     low, high = interval
     if low == high:
-        return f"{low:.1%}"
+        return f"{low:,.1%}"
     return f"{math.floor(1000 * low + 1e-9) / 10:.1f} to {math.ceil(1000 * high - 1e-9) / 10:.1f}%"
 
 
@@ -99,6 +121,16 @@ class Summary:
         for name, version in {pair for facts in case.facts for pair in facts.versions.items()}:
             self.versions[name].add(version)
 
+    @property
+    def efforts(self) -> bool:
+        return any(tally.geometric for tally in self.methods.values())
+
+    def heuristics(self) -> list[tuple[str, ...]]:
+        """A table of the heuristics, with its headings."""
+        headings = ("method", "cases", "optimal", "mean gap", "worst gap", *["unsteerable"] * self.efforts)
+        rows = [(method, *self.methods[method].figures) for method in self.measured("heuristic")]
+        return [headings, *(row[: len(headings)] for row in rows)]
+
     def measured(self, kind: str) -> list[str]:
         """The methods of one kind that have any gap."""
         return [method for method in KINDS if KINDS[method] == kind and method in self.methods]
@@ -111,14 +143,15 @@ class Summary:
                 self.problems.setdefault((row.instance, row.message), row)
         if row.gap_low is None or row.gap_high is None or row.n is None:
             return
-        tallies = [self.methods[row.method], self.labels[row.label][row.method]]
-        if row.method in HEURISTICS:
-            key = row.label, row.method
+        tallies = [self.methods[row.method], self.labels[row.heading][row.method]]
+        if row.kind == "heuristic":
+            key = row.heading, row.method
             tallies += [self.by_size[key][_size_class(row.n)], self.by_failures[key][row.failures]]
-            if row.gap_low > (self.widest[row.label].gap_low or 0 if row.label in self.widest else 0):
-                self.widest[row.label] = row
+            widest = self.widest.get(row.heading)
+            if math.inf > row.gap_low > (widest.gap_low or 0 if widest else 0):
+                self.widest[row.heading] = row
         for tally in tallies:
-            tally.add(row.gap_low, row.gap_high)
+            tally.add(row.gap_low, row.gap_high, geometric=row.measure is not None)
 
     def _add_race(self, rows: list[Row]) -> None:
         if len(rows) < 2 or all(row.value is None for row in rows):

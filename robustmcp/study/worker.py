@@ -8,6 +8,7 @@ import os
 import pickle
 import platform
 import queue
+import re
 import threading
 from collections.abc import Iterator
 from dataclasses import replace
@@ -61,8 +62,18 @@ def _failed(failures: int, method: str, error: Exception) -> Outcome:
     if isinstance(error, OutOfTime):
         return Outcome(failures, method, "unknown", message="Time ran out in the analysis: raise time_limit.")
     if isinstance(error, InputError):
-        return Outcome(failures, method, "error", message=str(error))
+        return Outcome(failures, method, "error", message=_in_a_study(str(error)))
     return Outcome(failures, method, "crashed", message=printable(f"{type(error).__name__}: {error}"))
+
+
+def _in_a_study(message: str) -> str:
+    """A message of the library's, without its advice on keywords that are no keys of a study file."""
+    from robustmcp.study.catalogue import EFFORT, FAMILIES
+
+    keys = {"time_limit", *EFFORT, *FAMILIES["files"].parameters}
+    cause, *advice = re.split(r"(?<=[.:;]) ", message)
+    kept = [part for part in advice if keys.issuperset(re.findall(r"`(\w+)[^`]*`", part))]
+    return message if kept == advice else " ".join([cause, *kept]).rstrip(".:;") + "."
 
 
 @functools.cache

@@ -114,3 +114,8 @@ replies.write(b"%r %r" % (os.read(0, 9), requests.read()))
 replies.flush()
 """
     assert subprocess.check_output([sys.executable, "-c", code], input=b"job") == b"b'' b'job'"
+
+
+def test_a_worker_limits_its_threads_before_numpy_is_imported():
+    code = "import sys, robustmcp.study.worker; print('numpy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

@@ -52,7 +52,7 @@ def test_a_mistake_is_named_before_anything_is_written(tmp_path, capsys, text, m
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"jobs": 0}, "jobs must be"), ({"jobs": 1, "scheduler": "a"}, "only one"), ({"scheduler": 8786}, "an address")],
+    [({"jobs": 0}, "`jobs` must be"), ({"jobs": 1, "scheduler": "a"}, "only one"), ({"scheduler": 8786}, "an address")],
 )
 def test_bad_arguments(tmp_path, options, message):
     with pytest.raises(InputError, match=message):

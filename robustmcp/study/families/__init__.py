@@ -14,6 +14,7 @@ import numpy as np
 from robustmcp.model.errors import InputError
 from robustmcp.model.phrases import printable
 from robustmcp.model.system import System
+from robustmcp.study.catalogue import EFFORT
 from robustmcp.study.families.networks import network
 from robustmcp.study.families.physical import MODELS
 from robustmcp.study.families.planted import log_gap_cover, planted_matrix, random_cover
@@ -40,7 +41,7 @@ class Subject:
 
 def build(instance: Instance, content: bytes | None) -> Subject:
     """`content` is that of the instance's file, if it has one."""
-    family, parameters = instance.family, dict(instance.parameters)
+    family, parameters = instance.family, {k: v for k, v in instance.parameters.items() if k not in EFFORT}
     if instance.file is not None:
         assert content is not None
         return _from_file(family, instance.file, content, parameters)
@@ -50,9 +51,9 @@ def build(instance: Instance, content: bytes | None) -> Subject:
         return Subject(System(planted_matrix(random_cover(size, parameters["density"], rng), rng)))
     if family == "log-gap":
         return Subject(System(planted_matrix(log_gap_cover(size, rng), rng)))
-    if family == "authority":
+    if family in ("physical", "authority"):
         A = MODELS[parameters["model"]](size, parameters["disorder"], rng)
-        return Subject(System(A), "auto", share=parameters["share"])
+        return Subject(System(A), "auto", share=parameters.get("share", 0.0))
     return Subject(System(network(family, size, rng, **parameters), network=True))
 
 

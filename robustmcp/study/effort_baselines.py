@@ -1,0 +1,119 @@
+"""Ways in common use to spend a budget of actuators on low effort, which the search itself has no need of.
+
+Each places `budget` actuators, with at most `cap` at a site, or as many as there is room for.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from robustmcp.effort.dynamics import Array, Dynamics
+from robustmcp.effort.evaluator import Case, Evaluator
+from robustmcp.effort.gramian import Gramian
+from robustmcp.model.settings import Settings
+from robustmcp.model.sites import Counts
+from robustmcp.runtime.deadline import Deadline
+
+_RELAXED_GAP = 1e-4
+"""The relaxation is solved to this relative gap. A closer solution rounds alike, but for ties."""
+_ROUNDS = 2000
+"""Cutting planes converge slowly at the end, where the rounding has long stopped changing."""
+_STEP = 0.3
+"""The next tangent is taken this far from the best point towards the LP's corner, whose Gramian may be singular."""
+
+
+def reverse_greedy(evaluator: Evaluator, budget: int, cap: int, deadline: Deadline) -> Counts:
+    """Start with every site full, and each time take away the actuator that is missed least."""
+    x = np.full(evaluator.size, cap, np.int64)
+    after = np.zeros(evaluator.size)
+    while x.sum() > budget:
+        least, spare = math.inf, int(x.argmax())
+        # Effort only rises as actuators go, so a site's last value is a lower bound on its present one.
+        for site in sorted(x.nonzero()[0].tolist(), key=after.__getitem__):
+            if after[site] >= least:
+                break
+            x[site] -= 1
+            after[site] = evaluator.worst(x, deadline, least).value
+            x[site] += 1
+            if after[site] < least:
+                least, spare = after[site], site
+        x[spare] -= 1
+    return x
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    """Fractions of actuators, and a lower bound on the effort of any placement within the budget."""
+
+    x: Array
+    bound: float
+
+    def rounded(self) -> Counts:
+        """The whole parts, and then the largest remainders."""
+        whole = np.floor(self.x + 1e-9).astype(np.int64)
+        whole[np.argsort(whole - self.x, kind="stable")[: round(self.x.sum()) - whole.sum()]] += 1
+        return whole
+
+
+def relaxation(evaluator: Evaluator, budget: int, cap: int, settings: Settings, deadline: Deadline) -> Relaxed:
+    """The least effort if actuators may be fractions, by cutting planes on 1/effort, which is concave.
+
+    A site is `cap` places that are equally full, and a failure empties one of them.
+    """
+    from robustmcp.backends.highs import HighsSession
+
+    n = evaluator.size
+    best = np.full(n, min(budget / n, cap))
+    worst, kept = _worst_fractional(evaluator, best, cap, deadline)
+    least = unit = worst.value
+    # The variables are x and t = unit/effort, which is maximized.
+    session = HighsSession(np.r_[np.zeros(n), -1.0], np.r_[np.full(n, cap), np.inf], settings)
+    session.add_rows(sparse.csr_array(np.outer([1, -1], np.r_[np.ones(n), 0])), [best.sum(), -best.sum()])
+    bound = 0.0
+    for _ in range(_ROUNDS):
+        if not worst.inputs.resolved or (tangent := worst.inputs.tangent()) is None:
+            break
+        session.add_rows(sparse.csr_array([np.r_[unit * tangent[1] * kept, -1.0]]), [-unit * tangent[0]])
+        corner = session.solve(deadline).x
+        deadline.check()
+        if corner is None or (bound := unit / corner[-1]) >= least * (1 - _RELAXED_GAP):
+            break
+        x = best + _STEP * (corner[:n].clip(0, cap) - best)
+        worst, kept = _worst_fractional(evaluator, x, cap, deadline)
+        if worst.inputs.resolved and worst.value < least:
+            best, least = x, worst.value
+    return Relaxed(best, min(bound, least))
+
+
+def _worst_fractional(evaluator: Evaluator, x: Array, cap: int, deadline: Deadline) -> tuple[Case, Array]:
+    """The worst case of x, and the share of each site that is left in it."""
+    n = evaluator.size
+
+    def after(lost: tuple[int, ...]) -> tuple[Case, Array]:
+        deadline.check()
+        kept = 1 - np.bincount(np.array(lost, np.intp), minlength=n) / cap
+        return evaluator.case(x * kept), kept
+
+    losses = evaluator.losses(np.full(n, cap), min(evaluator.failures, n * cap))
+    return max(map(after, losses), key=lambda each: each[0].value)
+
+
+def pivoted_qr(plant: Dynamics, horizon: float, budget: int, cap: int) -> Counts:
+    """The first pivots of a QR factorization of the leading balanced modes' couplings to the sites.
+
+    The plant is balanced with an input at each site and an output at each state, and as many modes are kept as there
+    are actuators to place. Neither the measure nor the failures play a part.
+    """
+    plant, columns = plant.discounted() if math.isinf(horizon) else plant, plant.inputs()
+    gramian, n = Gramian(plant, horizon), columns.shape[1]
+    reachable, observable = gramian.factor(columns), gramian.adjoint_factor(np.eye(len(plant.A)))
+    U, hankel, _ = linalg.svd(observable @ reachable.T, full_matrices=False)
+    modes = min(budget, np.count_nonzero(hankel))
+    couplings = (U[:, :modes] / np.sqrt(hankel[:modes])).T @ observable @ columns
+    pivots = linalg.qr(couplings, mode="r", pivoting=True)[1]
+    return np.bincount(list(itertools.islice(itertools.cycle(pivots), min(budget, n * cap))), minlength=n)
