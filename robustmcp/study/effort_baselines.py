@@ -63,7 +63,8 @@ class Relaxed:
 def relaxation(evaluator: Evaluator, budget: int, cap: int, settings: Settings, deadline: Deadline) -> Relaxed:
     """The least effort if actuators may be fractions, by cutting planes on 1/effort, which is concave.
 
-    A site is `cap` places that are equally full, and a failure empties one of them.
+    A site is `cap` places that are equally full, and a failure empties one of them. The search's own relaxation only
+    takes the failures off the budget, which is quicker, but would round to a placement that ignores them.
     """
     from robustmcp.backends.highs import HighsSession
 

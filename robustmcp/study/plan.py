@@ -11,6 +11,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+SAME_EFFORT = 1e-6
+"""Efforts within this part of each other are equal, as they are to a design that is called optimal."""
+
 Cell = tuple[int, str]
 """A number of failures and a method: one row of an instance."""
 

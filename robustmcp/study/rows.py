@@ -9,10 +9,8 @@ from dataclasses import dataclass, fields
 from robustmcp.io.spreadsheet import spreadsheet_text
 from robustmcp.study.catalogue import KINDS
 from robustmcp.study.journal import Journal
-from robustmcp.study.plan import Facts, Group, Instance, Outcome, Study
+from robustmcp.study.plan import SAME_EFFORT, Facts, Group, Instance, Outcome, Study
 
-_SAME_EFFORT = 1e-6
-"""Efforts within this part of each other are equal, as they are to the search that calls one optimal."""
 _ROUND_OFF = 1e-3
 """The most that round-off may leave in an effort that is reported."""
 
@@ -99,7 +97,7 @@ def effort_between(outcomes: list[Outcome]) -> tuple[float | None, float | None]
     lows = [each.value if each.status == "bound" else each.lower_bound for each in outcomes]
     low = max(filter(None, lows), default=None)
     high = min((each.value for each in outcomes if each.value and each.status != "bound"), default=None)
-    return (high if low and high and 1 - _SAME_EFFORT <= low / high <= 1 + _ROUND_OFF else low), high
+    return (high if low and high and 1 - SAME_EFFORT <= low / high <= 1 + _ROUND_OFF else low), high
 
 
 def effort_gap_between(outcome: Outcome, low: float | None, high: float | None) -> tuple[float | None, float | None]:
@@ -109,7 +107,7 @@ def effort_gap_between(outcome: Outcome, low: float | None, high: float | None) 
     least, most = gap_between(outcome, low, high)
     if least is None or most is None:
         return None, None
-    return least if abs(least) > _SAME_EFFORT else 0.0, most if abs(most) > _SAME_EFFORT else 0.0
+    return least if abs(least) > SAME_EFFORT else 0.0, most if abs(most) > SAME_EFFORT else 0.0
 
 
 def gap_between(outcome: Outcome, low: float | None, high: float | None) -> tuple[float | None, float | None]:

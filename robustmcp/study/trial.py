@@ -12,7 +12,7 @@ import numpy as np
 from robustmcp.conditions.combined import Conditions
 from robustmcp.input_matrix.pattern import Pattern
 from robustmcp.model.errors import InputError, NoDesign, SolverError
-from robustmcp.model.problem import Problem, Solver
+from robustmcp.model.problem import UNLIMITED, EffortGoal, Problem, Solver
 from robustmcp.model.settings import Settings
 from robustmcp.model.sites import Counts
 from robustmcp.model.system import System
@@ -29,6 +29,7 @@ from robustmcp.study.bounds import lp_bound
 from robustmcp.study.catalogue import BOUNDS, SOLVERS
 from robustmcp.study.families import Subject
 from robustmcp.study.plan import Facts, Outcome
+from robustmcp.verification.failure import Failure
 
 _SAMPLED = "The supports of some modes were only sampled, so the greedy methods and bounds saw their union."
 
@@ -53,9 +54,19 @@ def fingerprint(system: System) -> str:
 
 
 class Trial:
-    """Each method has `settings.time_limit` to itself, and the analysis and each check have `allowance`."""
+    """Each method has `settings.time_limit` to itself, and the analysis and each check have `allowance`.
 
-    def __init__(self, subject: Subject, settings: Settings, allowance: float) -> None:
+    `run` counts actuators. `EffortTrial` uses the analysis and the checks, with its `goal` and its `cap` on each site.
+    """
+
+    def __init__(
+        self,
+        subject: Subject,
+        settings: Settings,
+        allowance: float,
+        goal: EffortGoal | None = None,
+        cap: int = UNLIMITED,
+    ) -> None:
         self._settings, self._allowance = settings, allowance
         level = subject.min_authority or subject.share
         problem = Problem.of(
@@ -64,7 +75,9 @@ class Trial:
             arithmetic=subject.arithmetic,
             settings=settings,
             min_authority=level,
+            effort=goal,
         )
+        problem = replace(problem, caps=np.full(subject.system.n, cap))
         analysis = analyse(problem, Schedule.starting_now(allowance))
         deadline = analysis.schedule.final
         if level:
@@ -89,7 +102,7 @@ class Trial:
                 conditions, deadline = self._conditions(failures, method), Deadline(self._settings.time_limit)
                 value = round(self._bound(method, conditions, deadline), 6)
                 return Outcome(failures, method, "bound", value, seconds=round(deadline.elapsed(), 6))
-            while not self._holds((found := self._place(method, self._conditions(failures, method))).x, failures):
+            while not self.holds((found := self._place(method, self._conditions(failures, method))).x, failures):
                 pass
         except NoDesign:
             return Outcome(failures, method, "infeasible", message="No placement has this much authority.")
@@ -103,20 +116,20 @@ class Trial:
         status = "optimal" if method in SOLVERS and found.lower_bound == count else "feasible"
         return Outcome(failures, method, status, count, found.lower_bound, states, round(found.seconds, 6))
 
-    def _case(self, failures: int, method: str = "auto") -> Analysis:
+    def case(self, failures: int, method: str = "auto") -> Analysis:
         """The one analysis, for this number of failures and this solver, with a fresh allowance."""
         known = self._analysis.problem
         problem = replace(
             known,
             failures=failures,
-            sites=Problem.of(known.systems[0], failures).sites,
+            sites=replace(known.sites, upper=np.minimum(known.caps, failures + 1)),
             solver=cast(Solver, method if method in SOLVERS else "auto"),
             min_authority=self._level,
         )
         return self._analysis.for_problem(problem, Schedule.starting_now(self._allowance))
 
     def _conditions(self, failures: int, method: str) -> Conditions:
-        return conditions_of(self._case(failures, method))
+        return conditions_of(self.case(failures, method))
 
     def _bound(self, method: str, conditions: Conditions, deadline: Deadline) -> float:
         if method == "lp-bound":
@@ -145,6 +158,8 @@ class Trial:
                 raise Inapplicable("The rank knows nothing of failures or authority.")
             if plant.arithmetic != "exact":
                 raise Inapplicable('The rank needs arithmetic = "exact".')
+            if getattr(plant, "index", 0):
+                raise Inapplicable("The rank would count the infinite eigenvalues of a singular E.")
             x = rank_greedy(plant, deadline)
         else:
             layered = method == "layered-greedy"
@@ -157,19 +172,25 @@ class Trial:
         best = best_placement(conditions, Schedule(self._settings.time_limit, Deadline(self._allowance), deadline))
         return _Found(best.x, math.ceil(best.bound - 1e-6), deadline.elapsed())
 
-    def _holds(self, x: Counts, failures: int) -> bool:
+    def is_controllable(self, x: Counts, failures: int) -> bool:
+        return (failures, x.tobytes()) in self._checked or self._failure(x, failures) is None
+
+    def _failure(self, x: Counts, failures: int) -> Failure | None:
+        analysis = self.case(failures)
+        return analysis.check(analysis.input_matrices(Pattern.dedicated(x), np.ones(x.sum()))).failure
+
+    def holds(self, x: Counts, failures: int) -> bool:
         """Whether the check accepts x. If not, the analysis has been refined for another try."""
         if (failures, x.tobytes()) in self._checked:
             return True
-        analysis, pattern = self._case(failures), Pattern.dedicated(x)
-        if (failure := analysis.check(analysis.input_matrices(pattern, np.ones(x.sum()))).failure) is not None:
+        analysis, pattern = self.case(failures), Pattern.dedicated(x)
+        if (failure := self._failure(x, failures)) is not None:
             if analysis.plants[0].arithmetic != "exact":
                 raise InputError('A floating-point placement failed verification: set arithmetic = "exact".')
             self._analysis, self._single = analysis.after(failure, 0, pattern), None
             return False
-        if self._level and analysis.authority("Authority").weakest(x, analysis.schedule.final) < self._level * (
-            1 - 1e-9
-        ):
+        least = self._level * (1 - 1e-9)
+        if least and analysis.authority("Authority").weakest(x, analysis.schedule.final) < least:
             raise SolverError("A placement fell short of the authority that it was made for. Please report this.")
         self._checked.add((failures, x.tobytes()))
         return True

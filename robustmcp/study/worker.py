@@ -26,6 +26,8 @@ _LIBRARIES = ("numpy", "scipy", "python-flint", "pyomo", "highspy", "ortools")
 _IMPORTED_AHEAD = {
     "auto": ("backends.highs",),
     "lp-bound": ("backends.highs",),
+    "rounding": ("backends.highs",),
+    "relaxation-bound": ("backends.highs",),
     "highs": ("backends.highs", "backends.standard_form"),
     "cpsat": ("backends.cpsat", "backends.standard_form"),
 }
@@ -34,6 +36,7 @@ _IMPORTED_AHEAD = {
 
 def answers(job: Job) -> Iterator[Facts | Outcome | None]:
     """None says that the imports are done, so that a death from then on is the doing of the instance."""
+    from robustmcp.study.effort_trial import EffortTrial
     from robustmcp.study.families import build
     from robustmcp.study.trial import Trial, fingerprint
 
@@ -45,7 +48,8 @@ def answers(job: Job) -> Iterator[Facts | Outcome | None]:
         subject = build(instance, job.content)
         facts = replace(facts, matrix=fingerprint(subject.system), n=subject.system.n)
         cells = job.cells_for(facts.matrix)
-        trial = Trial(subject, Settings(instance.time_limit, instance.threads, instance.seed or 0), job.allowance)
+        clocks = Settings(instance.time_limit, instance.threads, instance.seed or 0), job.allowance
+        trial = EffortTrial(subject, instance.parameters, *clocks) if instance.measure else Trial(subject, *clocks)
     except Exception as error:
         yield facts
         yield from (_failed(*cell, error) for cell in cells)
@@ -71,9 +75,11 @@ def _in_a_study(message: str) -> str:
     from robustmcp.study.catalogue import EFFORT, FAMILIES
 
     keys = {"time_limit", *EFFORT, *FAMILIES["files"].parameters}
-    cause, *advice = re.split(r"(?<=[.:;]) ", message)
-    kept = [part for part in advice if keys.issuperset(re.findall(r"`(\w+)[^`]*`", part))]
-    return message if kept == advice else " ".join([cause, *kept]).rstrip(".:;") + "."
+    kept, *clauses = re.split(r"(?<=[.:;]) ", message)
+    for clause in clauses:
+        fits = keys.issuperset(re.findall(r"`(\w+)[^`]*`", clause))
+        kept = f"{kept} {clause}" if fits else kept.rstrip(".:;") + "."
+    return kept
 
 
 @functools.cache
