@@ -54,7 +54,7 @@ def test_a_finite_horizon_serves_a_system_that_is_not_stable(tmp_path):
 
 
 def test_a_placement_that_cannot_steer_is_counted_and_a_short_budget_is_infeasible(tmp_path):
-    # The two slowest modes are pushed from state 0 and 1 as well, but only state 2 reaches the fast one.
+    # Only state 2 reaches the fast mode, which balancing truncates.
     A = [[-1, 0, 1], [1, -2, 0], [0, 0, -50]]
     study = of_file(tmp_path, A, measure="energy", budget=1, failures=[0, 1], methods=["auto", "pivoted-qr"])
     result = run_study(study, tmp_path / "out")
@@ -69,7 +69,7 @@ def test_a_study_gains_measures_and_keeps_its_rows(tmp_path):
     plain = {"family": "physical", "sizes": 6, "methods": "auto"}
     run_study({"instances": [plain]}, tmp_path)
     rows = timeless(tmp_path)
-    study = {"instances": [plain, plain | {"measure": ["energy", "volume"], "budget": 2}]}
+    study = {"instances": [plain, plain | {"measure": ["energy", "volume"], "budget": 2, "methods": ["auto", "swaps"]}]}
     assert [run_study(study, tmp_path).computed for _ in range(2)] == [2, 0]
     assert timeless(tmp_path)[:1] == rows and "physical, volume" in (tmp_path / "report.html").read_text("utf-8")
 
