@@ -71,7 +71,7 @@ def worst_violation(program: Program, x: Vector) -> tuple[int, float] | None:
     rows = np.repeat(np.arange(count), np.diff(program.starts))
 
     def by_row(entries: Any) -> Vector:
-        return np.bincount(rows, entries, count)
+        return np.asarray(np.bincount(rows, entries, count), float)
 
     terms = program.values * x[program.columns]
     activity, size, unit = by_row(terms), by_row(np.abs(terms)), np.minimum(by_row(np.abs(program.values)), 1.0)

@@ -86,7 +86,7 @@ def optimum_between(outcomes: list[Outcome]) -> tuple[float | None, float | None
     valued = [(KINDS[each.method], each.value, each) for each in outcomes if each.value is not None]
     if not valued:
         return None, None
-    lows = [math.ceil(value - 1e-5) for kind, value, _ in valued if kind == "bound"]
+    lows: list[float] = [math.ceil(value - 1e-5) for kind, value, _ in valued if kind == "bound"]
     lows += [each.lower_bound or 0 for kind, _, each in valued if kind == "solver"]
     highs = [int(value) for kind, value, _ in valued if kind != "bound"]
     return max([outcomes[0].failures + 1, *lows]), min(highs, default=None)
