@@ -79,7 +79,8 @@ def test_an_ill_conditioned_eigenproblem_stays_in_floating_point():
     source = np.diag(np.append(np.arange(n - 1), 0) * 0.01) + np.diag(np.arange(n - 1) < n - 2, k=1)
     Q = np.linalg.qr(np.random.default_rng(0).standard_normal((n, n)))[0]
     design = rm.place_actuators(Q @ source @ Q.T, no_margin=True)
-    assert (design.arithmetic, design.objective) == ("float", 2)
+    assert (design.arithmetic, design.doubtful) == ("float", True)
+    assert design.objective >= 2  # the digits alone have no repeated eigenvalue
 
 
 def test_auto_is_exact_for_short_decimals_only():

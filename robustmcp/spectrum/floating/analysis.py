@@ -21,6 +21,8 @@ from robustmcp.spectrum.floating.pencil import NoisyPencil
 from robustmcp.spectrum.floating.units import Floats
 from robustmcp.spectrum.spaces import Eigenspace, Spectrum
 
+_ROUGH = 1e-6
+"""An eigenvector with a larger error would spoil the digits that are reported of a margin."""
 _MOST_COPIED = 1_000_000
 """The entries of a shared eigenspace up to which the copies of its pieces are worth their memory."""
 
@@ -42,16 +44,8 @@ def left_spectrum(
     exact = not A.precision.computed and not (E and E.precision.computed)
 
     def spaces_of(part: Part) -> list[Eigenspace]:
-        if not exact or not 1 < len(part.states) <= balls.MAX_STATES:
-            return eigenspaces(part, A.shape[0], region, deciding, deadline)
-        found = eigenspaces(part, A.shape[0], Region(), deciding, deadline)
-        if deciding and any(space.doubtful for space in found):
-            return balls.eigenspaces(A, E, part.states, deadline)
-        # A defective eigenvalue may have swallowed a neighbour. Semisimple ones that doubles cannot tell apart stay
-        # one, so that the margin shows how nearly they are.
-        weights = np.array([2 if space.eigenvalue.imag else 1 for space in found])
-        defective = weights @ [space.rank for space in found] != len(part.states)
-        if defective and weights.sum() != balls.distinct_eigenvalues(A, E, part.states):
+        found = eigenspaces(part, A.shape[0], region, deciding, deadline)
+        if exact and len(part.states) <= balls.MAX_STATES and _unsettled(part, found, deciding):
             return balls.eigenspaces(A, E, part.states, deadline)
         return found
 
@@ -87,6 +81,16 @@ def dropped_warning(name: str, noisy: Noisy | None) -> list[str]:
 def part_sizes(A: Matrix, E: Matrix | None) -> Indices:
     """The number of states in each independent part, which sets the memory and the time of `left_spectrum`."""
     return np.array([len(states) for states in independent_states(A.values, E and E.values)])
+
+
+def _unsettled(part: Part, spaces: list[Eigenspace], deciding: bool) -> bool:
+    """Whether more precision is called for.
+
+    Nearly equal eigenvalues of a symmetric system stay one for a margin, which then shows how nearly equal they are.
+    """
+    if deciding and any(space.doubtful for space in spaces):
+        return True
+    return len(part.states) > 1 and not part.pencil.definite and any(space.error.max() > _ROUGH for space in spaces)
 
 
 def _scaled(noisy: Noisy, caution: float) -> Noisy:

@@ -22,16 +22,11 @@ _BITS = 512
 """An entry is zero if its ball holds zero, so this is how small a coupling can be and still be seen."""
 
 
-def distinct_eigenvalues(A: Matrix, E: Matrix | None, states: Indices) -> int:
-    polynomial = _quotient(A, E, states).charpoly()
-    return int(len(states) - polynomial.gcd(polynomial.derivative()).degree())
-
-
 def eigenspaces(A: Matrix, E: Matrix | None, states: Indices, deadline: Deadline) -> list[Eigenspace]:
     """The eigenspaces of the real and the upper eigenvalues of one independent part."""
     import flint
 
-    matrix = _quotient(A, E, states)
+    matrix = _rational(A, states) if E is None else _rational(A, states) * _rational(E, states).inv()
     spaces = []
     with working_precision(_BITS):
         transposed = np.array(flint.acb_mat(matrix.transpose()).tolist(), object)
@@ -45,10 +40,6 @@ def eigenspaces(A: Matrix, E: Matrix | None, states: Indices, deadline: Deadline
                 copies = with_copies(vectors, round_off(EXACT) * np.abs(vectors))
                 spaces.append(Eigenspace.of(value, 4 * EPSILON * abs(value), A.shape[0], states, copies))
     return spaces
-
-
-def _quotient(A: Matrix, E: Matrix | None, states: Indices) -> Any:
-    return _rational(A, states) if E is None else _rational(A, states) * _rational(E, states).inv()
 
 
 def _rational(matrix: Matrix, states: Indices) -> Any:
