@@ -32,6 +32,12 @@ class Screened(Protocol):
         """The condition with the quick test alone. Its rows are as valid."""
 
 
+def unproven(conditions: Conditions) -> Conditions:
+    """With the quick test in place of each condition that has one."""
+    further = tuple(each.unproven() if isinstance(each, Screened) else each for each in conditions.further)
+    return replace(conditions, further=further) if further != conditions.further else conditions
+
+
 def completed(conditions: Conditions, known: IntegerRelaxation, x: Counts, deadline: Deadline) -> Counts:
     """Add actuators greedily until no row is broken, then drop the spare ones, the dearest first.
 
@@ -39,10 +45,9 @@ def completed(conditions: Conditions, known: IntegerRelaxation, x: Counts, deadl
     `start` is returned if it is no dearer.
     """
     price, upper = conditions.problem.sites.price, conditions.problem.sites.upper
-    further = tuple(each.unproven() if isinstance(each, Screened) else each for each in conditions.further)
-    if further == conditions.further:
+    quick, best = unproven(conditions), known.start
+    if quick is conditions:
         return _pruned(conditions, known, _grown(conditions, known, x, deadline), deadline)
-    quick, best = replace(conditions, further=further), known.start
     most = math.inf if best is None else price(best) * (1 + int(_SPARE * best.sum()) / max(1, best.sum()))
     while price(x := _grown(quick, known, x, deadline, most)) < most:
         x = _pruned(quick, known, x, deadline)

@@ -16,8 +16,10 @@ _COMPUTED = {"double": (1e-6, 4 * EPSILON**0.5), "single": (1e-6, 2.0**-21)}
 The first is what forward differences leave at their usual step of 1e-6, and several roundings in float32. The second is
 what cancellation leaves: about √ε in a difference quotient. Larger shares would call more sound designs fragile.
 """
-_FAINT = 1e-14
-"""An entry this far below the largest may be all round-off, however few digits it was printed with."""
+_PRINTED_DIGITS = 4
+"""Decimals with this many digits may be a print of a computed matrix, with its round-off in place of its zeros."""
+_DEBRIS = 2_000
+"""Round-off that stands for a zero is within this many ulps of the largest entry."""
 
 
 def doubted_precision(matrix: Matrix | None) -> Precision:
@@ -42,16 +44,17 @@ def doubt_in(matrix: Floats, precision: Precision, scales: Floats | None = None)
     sizes = np.abs(matrix)
     if precision == EXACT:
         return np.zeros_like(sizes)
-    around, top = _neighbours(sizes), sizes.max(initial=0)
-    if scales is not None:
-        ratios = scales / scales[:, None]
-        around, top = np.minimum(around, _neighbours(sizes * ratios) / ratios), min(top, (sizes * ratios).max())
     if precision.computed:
+        around = _neighbours(sizes)
+        if scales is not None:
+            ratios = scales / scales[:, None]
+            around = np.minimum(around, _neighbours(sizes * ratios) / ratios)
         own, shared = _COMPUTED[precision.kind]
         doubt = np.maximum(own * sizes, shared * around)
     else:
         doubt = precision.uncertainty(sizes)
-    doubt = np.where(sizes <= _FAINT * top, np.maximum(doubt, 2 * sizes), doubt)
+    if precision.computed or precision.digits >= _PRINTED_DIGITS:
+        doubt = np.maximum(doubt, 2 * sizes * (sizes <= _debris(sizes, precision)))
     return np.where(sizes > 0, doubt, 0.0)
 
 
@@ -59,6 +62,16 @@ def balancing(A: Floats, E: Floats | None) -> Floats:
     """Powers of two d for which the rows and columns of ``A * d / d[:, None]`` have like sizes."""
     sizes = np.abs(A) if E is None else np.abs(A) + np.abs(E)
     return np.clip(lapack.dgebal(sizes, scale=1, permute=0)[3], 2.0**-200, 2.0**200)
+
+
+def _debris(sizes: Floats, precision: Precision) -> float:
+    """The largest entry that is all round-off; 0 if none is.
+
+    Such entries are about ε times the largest, and a wide gap parts them from the rest. Odd units leave no such gap.
+    """
+    epsilon, top = precision.epsilon if precision.computed else EPSILON, sizes.max(initial=0)
+    faint = sizes.max(where=sizes <= min(_DEBRIS * epsilon, 1e-6) * top, initial=0)
+    return float(faint) if sizes.min(where=sizes > faint, initial=top) * epsilon**0.6 > faint else 0.0
 
 
 def _neighbours(sizes: Floats) -> Floats:

@@ -76,7 +76,7 @@ class DoubtedPart:
 
     def _balanced(self) -> DoubtedPart:
         old, inputs = self.part.dynamics, self.part.inputs
-        columns = balancing(old.A, old.E)
+        columns = balancing(old.A * (np.abs(old.A) > self.A), old.E)  # or it would blow up what is all round-off
         if old.E is None and (columns == 1).all():
             return self
         rows = columns
