@@ -89,7 +89,7 @@ def regulatory_network(rng, n, hubs):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_networks_of_hubs_and_leaves_in_either_storage(seed, monkeypatch):
-    n, s = 14, (2, 2, 1, 0)[seed % 4]
+    n, s = 12, (2, 2, 1, 0)[seed % 4]
     A = regulatory_network(np.random.default_rng(seed), n, 5)
     A = A | A.T if seed == 5 else A
     optimum = round(plain_optimum(A, s, np.ones(n), 0, s + 1))

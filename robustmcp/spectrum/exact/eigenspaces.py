@@ -33,7 +33,11 @@ def eigenspaces(pencil: Pencil, roots: Polynomial) -> Iterator[tuple[Polynomial,
     """
     factors = irreducible_factors(roots)
     powers = [_highest_power(pencil, factor) for factor in factors]
-    supports = [operator.states[w != 0] for operator, w in _parts(pencil, powers)]
+    # The chains of 0 reach nearly every state of a network, so their support is not worth a pass over the matrix.
+    sought = [k for k, factor in enumerate(factors) if factor[0] != 0 or powers[k] == factor]
+    supports = [np.arange(pencil.n)] * len(factors)
+    for k, (operator, w) in zip(sought, _parts(pencil, [powers[k] for k in sought]), strict=True):
+        supports[k] = operator.states[w != 0]
     semisimple = [k for k, factor in enumerate(factors) if powers[k] == factor]
     spans = _sampled(pencil, {k: (factors[k], supports[k]) for k in semisimple})
     for k, factor in enumerate(factors):
