@@ -12,7 +12,7 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robustmcp.backends.program import Observer, Program, Solution, Trial, Vector
+from robustmcp.backends.program import Observer, Patience, Program, Solution, Vector
 from robustmcp.backends.scaling import cost_scale, row_scales
 from robustmcp.backends.silence import muted_printf
 from robustmcp.backends.watch import run_watched
@@ -80,7 +80,7 @@ class HighsSession:
         integer: ArrayLike = False,
         start: ArrayLike | None = None,
         observer: Observer | None = None,
-        trial: Trial | None = None,
+        patience: Patience | None = None,
     ) -> Solution:
         """Solve the LP, or with `integer` (one flag, or one per variable) the MILP, from the point `start` if given."""
         if deadline.expired():
@@ -94,7 +94,7 @@ class HighsSession:
             self._start_from(start)
         # An LP's limit counts from the first solve of this object, and a MILP's from the start of this one.
         highs.setOptionValue("time_limit", deadline.remaining() + (0.0 if wanted.any() else highs.getRunTime()))
-        self._run(deadline, observer, trial)
+        self._run(deadline, observer, patience)
         return self._outcome()
 
     def _start_from(self, start: ArrayLike | None) -> None:
@@ -121,7 +121,7 @@ class HighsSession:
         if status == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused the model: look for coefficients that are huge or not finite.")
 
-    def _run(self, deadline: Deadline, observer: Observer | None, trial: Trial | None) -> None:
+    def _run(self, deadline: Deadline, observer: Observer | None, patience: Patience | None) -> None:
         highs, cancelled = self._highs, threading.Event()
         self._latest = Solution()
 
@@ -131,7 +131,7 @@ class HighsSession:
         def on_node(event: Any) -> None:
             bound = event.data_out.mip_dual_bound / self._scale
             self._latest = replace(self._latest, bound=bound, ticks=self._latest.ticks + 1)
-            if trial and event.data_out.mip_node_count >= trial.nodes and bound < trial.bound:
+            if patience and event.data_out.mip_node_count >= patience.nodes and bound < patience.bound:
                 cancelled.set()
             event.interrupt(cancelled.is_set())
 
@@ -202,9 +202,9 @@ def solve_program(
     deadline: Deadline,
     start: Vector | None = None,
     observer: Observer | None = None,
-    trial: Trial | None = None,
+    patience: Patience | None = None,
 ) -> Solution:
     """Solve `program` in this process. NaN in `start` stands for the allowed value nearest to 0."""
     session = HighsSession(program.cost, program.upper, settings, program.lower)
     session._add(program.starts, program.columns, program.values, program.row_lower, program.row_upper)
-    return session.solve(deadline, program.integer, start, observer, trial)
+    return session.solve(deadline, program.integer, start, observer, patience)

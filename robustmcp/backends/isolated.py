@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from typing import IO, Any
 
-from robustmcp.backends.program import Observer, Program, Solution, Trial, Vector
+from robustmcp.backends.program import Observer, Patience, Program, Solution, Vector
 from robustmcp.backends.watch import POLL_SECONDS, import_shielded
 from robustmcp.model.errors import InputError, SolverError
 from robustmcp.model.settings import Settings
@@ -54,7 +54,7 @@ class Remote:
 
 @contextmanager
 def remote_solve(
-    program: Program, settings: Settings, start: Vector | None, trial: Trial | None = None
+    program: Program, settings: Settings, start: Vector | None, patience: Patience | None = None
 ) -> Iterator[Remote]:
     """Start HiGHS without a time limit, and end it on leaving."""
     remote, talker = Remote(), None
@@ -64,7 +64,7 @@ def remote_solve(
                 remote.error = ChildProcessError()
                 remote.ended.set()
             else:
-                request = program, replace(settings, highs=dict(settings.highs), cpsat={}), start, trial
+                request = program, replace(settings, highs=dict(settings.highs), cpsat={}), start, patience
                 talker = threading.Thread(
                     target=remote.converse, args=(request, child.stdin, child.stdout), daemon=True
                 )
@@ -139,7 +139,7 @@ def _serve() -> None:
     requests, replies = parent_pipes()
     from robustmcp.backends import highs
 
-    program, settings, start, trial = pickle.load(requests)
+    program, settings, start, patience = pickle.load(requests)
 
     def leave_with_parent() -> None:
         os.read(requests.fileno(), 1)
@@ -152,7 +152,7 @@ def _serve() -> None:
     threading.Thread(target=leave_with_parent, daemon=True).start()
     with suppress(BrokenPipeError):
         try:
-            send(highs.solve_program(program, settings, Deadline(), start, send, trial), final=True)
+            send(highs.solve_program(program, settings, Deadline(), start, send, patience), final=True)
         except (InputError, SolverError) as error:
             send(error, final=True)
 

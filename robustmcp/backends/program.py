@@ -54,7 +54,7 @@ class Solution:
 
 
 @dataclass(frozen=True)
-class Trial:
+class Patience:
     """HiGHS gives up if after `nodes` nodes its lower bound is still below `bound`."""
 
     nodes: int
@@ -63,3 +63,6 @@ class Trial:
 
 Observer = Callable[[Solution], None]
 """Told of a solver's progress, on the thread that started the solve."""
+
+
+Trial = Patience
