@@ -7,6 +7,7 @@ counts from 0 is what pandas makes up for data without labels. It is matched by 
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
@@ -34,6 +35,19 @@ def labels_of(keys: Iterable[Hashable]) -> Labels:
     return labels if len(set(labels)) == len(set(keys)) else tuple(map(repr, keys))
 
 
+def respelled(own: Labels, wanted: Labels) -> Labels:
+    """`own` in the spelling of `wanted`, if they are the same labels but for outer spaces, or 1.0 for 1."""
+
+    def plain(label: str) -> str:
+        return re.sub(r"^(-?\d+)\.0$", r"\1", label.strip())
+
+    if set(own) == set(wanted):
+        return own
+    spellings = {plain(label): label for label in wanted}
+    same = len(spellings) == len(set(wanted)) and spellings.keys() == set(map(plain, own))
+    return tuple(spellings[plain(label)] for label in own) if same else own
+
+
 def counting(n: int) -> Labels:
     return tuple(map(str, range(n)))
 
@@ -45,7 +59,8 @@ def names_of(index: Sequence[Hashable]) -> Labels | None:
 
 def is_shuffled_count(labels: Labels) -> bool:
     """Whether the labels are 0..n−1 in another order."""
-    return labels != counting(len(labels)) and set(labels) == set(counting(len(labels)))
+    numbers = counting(len(labels))
+    return (labels := respelled(labels, numbers)) != numbers and set(labels) == set(numbers)
 
 
 def order_by_label(own: Labels, wanted: Labels | None, name: str, noun: str = "state") -> list[int]:
@@ -55,6 +70,7 @@ def order_by_label(own: Labels, wanted: Labels | None, name: str, noun: str = "s
     left as it is, for the caller to refuse the shape.
     """
     n = len(own)
+    own = respelled(own, wanted or counting(n))
     for labels in (counting(n), tuple(f"x{i + 1}" for i in range(n))) if wanted is None else (wanted,):
         if sorted(own) == sorted(labels) and own != labels:
             if len(set(own)) < n:

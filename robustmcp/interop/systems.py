@@ -19,6 +19,7 @@ from robustmcp.interop.labels import (
     labels_of,
     names_of,
     order_by_label,
+    respelled,
 )
 from robustmcp.model.errors import InputError
 from robustmcp.model.matrix import Matrix, as_matrix
@@ -56,7 +57,7 @@ def state_keys(source: Any) -> list[Hashable]:
         return state_keys(source[0])
     if is_frame(source):
         rows, columns = list(source.index), list(source.columns)
-        by_columns = names_of(rows) is None and set(labels_of(rows)) != set(labels_of(columns))
+        by_columns = names_of(rows) is None and set(labels_of(rows)) != set(_column_labels(source))
         return columns if by_columns and len(rows) == len(columns) else rows
     return list(source.nodes) if is_graph(source) else []
 
@@ -123,9 +124,13 @@ def _recognize(source: Any) -> System:
     return System(as_matrix(source, "A"))
 
 
+def _column_labels(frame: Any) -> Labels:
+    return respelled(labels_of(frame.columns), labels_of(frame.index))
+
+
 def _variables(source: Any, names: Labels | None) -> Labels | None:
     """What the columns of A are called, which is the states' names unless rows and columns are named apart."""
-    if not is_frame(source) or names is None or not set(labels_of(source.columns)).isdisjoint(names):
+    if not is_frame(source) or names is None or not set(_column_labels(source)).isdisjoint(names):
         return names
     return names_of(source.columns) or names
 
@@ -134,7 +139,7 @@ def _square(data: Any, name: str, equations: Labels | None, variables: Labels | 
     """A or E, with a frame's rows and columns put in the order of the states."""
     if not is_frame(data):
         return as_matrix(data, name)
-    rows, columns = labels_of(data.index), labels_of(data.columns)
+    rows, columns = labels_of(data.index), _column_labels(data)
     if set(rows).isdisjoint(columns) and (is_shuffled_count(rows) or is_shuffled_count(columns)):
         raise InputError(
             f"{name} has names on one side and shuffled numbers on the other, so its diagonal could go by number or by "
@@ -146,7 +151,7 @@ def _square(data: Any, name: str, equations: Labels | None, variables: Labels | 
 
 def _order(own: Labels, choices: tuple[Labels | None, ...], name: str) -> list[int]:
     for wanted in choices:
-        if wanted is None or not set(own).isdisjoint(wanted) or is_shuffled_count(own):
+        if wanted is None or not set(respelled(own, wanted)).isdisjoint(wanted) or is_shuffled_count(own):
             return order_by_label(own, wanted, name)
     # Rows and columns may be named apart, as dx/dt and x are; then their order is all there is to go by.
     return list(range(len(own)))

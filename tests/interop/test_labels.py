@@ -31,6 +31,19 @@ def test_no_shuffle_of_a_frame_changes_the_system(keys):
             assert (as_columns(frame.iloc[columns, 0], "B", system, turned)[0].toarray() == A[order, :1]).all()
 
 
+@pytest.mark.parametrize(
+    ("rows", "columns"),
+    [([0, 1, 2], [0.0, 1.0, 2.0]), ([1.0, 2.0, 3.0], list("123")), (list("abc"), ["a", " b", " c"])],
+)
+def test_labels_that_differ_only_in_spelling_are_matched(rows, columns):
+    frame = pd.DataFrame(A, rows, columns)
+    for order, other in itertools.product(ORDERS, ORDERS):
+        system = as_system(frame.iloc[order, other], E=frame.T)
+        assert (system.A.toarray() == A[np.ix_(order, order)]).all()
+        assert (system.E.toarray() == system.A.toarray().T).all()
+        assert (as_columns(frame.iloc[0, other], "B", system, False)[0].toarray().ravel() == A[0, order]).all()
+
+
 def test_a_shuffled_diagonal_still_needs_every_state():
     assert len(rm.place_actuators(pd.DataFrame(np.diag([1, 2, 3])).loc[[2, 0, 1]]).states) == 3
 
