@@ -157,7 +157,7 @@ def _report(instance: _Instance, result: CoverResult) -> str:
     else:
         lines.append(f"infeasible: {instance.shortfall(result.uncoverable)}.")
     if result.x is not None:
-        taken = [name(j) + (f" (x{result.x[j]})" if result.x[j] > 1 else "") for j in result.x.nonzero()[0]]
+        taken = [name(j) + (f" (x{result.x[j]})" if result.x[j] > 1 else "") for j in result.x.nonzero()[0].tolist()]
         lines.append(f"{'Nodes' if instance.names else 'Sets'}: {', '.join(taken) or 'none'}")
     if result.greedy is not None:
         lines.append(f"Greedy is guaranteed to be within a factor {result.greedy_guarantee:.3g} of the optimum.")

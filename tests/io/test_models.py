@@ -170,8 +170,8 @@ def test_a_case_from_a_mat_file_or_pypower(load):
     bus, branch = [[7, 3], [5, 1]], [[5, 7, 0, 1, 0, 0, 0, 0, 0, 0, 1]]
     script = f'def case():\n ppc["baseMVA"] = 1\n ppc["bus"] = array({bus})\n ppc["branch"] = array([\n{branch[0]}\n])'
     for content in (mat({"mpc": {"bus": bus, "branch": branch, "gen": np.eye(2)}}), script):
-        system = load(content)
-        assert (system.A.toarray().tolist(), system.names) == ([[0, 1], [1, 0]], ("7", "5"))
+        for system in (load(content), load(content, format="matpower")):
+            assert (system.A.toarray().tolist(), system.names) == ([[0, 1], [1, 0]], ("7", "5"))
 
 
 @pytest.mark.parametrize(

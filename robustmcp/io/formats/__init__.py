@@ -114,7 +114,8 @@ def read_contents(data: bytes, path: FilePath, query: Query, format: str | None 
         query = replace(query, meaning=format or "matrix")
     binary = binary_format(data)
     if binary is not None:
-        if format not in (None, binary, "matrix") and (binary, format) not in (("mat", "octave"), ("xlsx", "edges")):
+        within = {"mat": ("octave", "matpower"), "xlsx": ("edges",)}.get(binary, ())
+        if format not in (None, binary, "matrix", *within):
             raise InputError(f"its format is {binary}, not {format}: leave out `format`.")
         return _reader(binary)(data, query)
     if format in ("xlsx", "npy", "npz"):
