@@ -1,9 +1,10 @@
 """Real networks and large systems, against published optima and against scipy in the same run.
 
-    python -m benchmarks.networks [PART ...] [--data FOLDER]
+    python -m benchmarks.networks [PART ...] [--only TEXT ...] [--data FOLDER]
 
-Each measured solve runs in a fresh process, so its time includes loading the solvers and the compiled kernels, and its
+Each measured solve runs in a fresh process, so its time includes loading the solvers, and its
 memory is that process's peak. Reading the file is left out, except for the structural and the start-up parts.
+`--only` keeps the rows of `large` and `hard` whose file name holds one of the texts.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -38,6 +39,16 @@ LARGE = [
     ("Wiki-Vote.txt", "adjacency"),
 ]
 HUGE = "p2p-Gnutella31.txt"
+HARD = [
+    ("yeastinter_st.txt", 2, 60),
+    ("polblogs.gml", 2, 60),
+    ("power.gml", 2, 60),
+    ("p2p-Gnutella08.txt", 1, 60),
+    (HUGE, 0, 300),
+]
+"""Each file, with its failures and its time limit."""
+MOST_DENSE = 10_000
+"""Above this many states `eig` is left out: it would take hours, and then more memory than there is."""
 
 
 def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
@@ -107,7 +118,7 @@ def published(data: Path) -> None:
     print(f"The slowest, {slowest[1]}, took {slowest[0]:.1f} s.")
 
 
-def large(data: Path) -> None:
+def large(data: Path, only: Sequence[str] = ("",)) -> None:
     row(
         "network",
         "states",
@@ -122,6 +133,8 @@ def large(data: Path) -> None:
         "seconds",
     )
     for name, dynamics in LARGE:
+        if not any(text in name for text in only):
+            continue
         load = network(data / "networks" / name, dynamics)
         plain, seconds, memory = fresh(load, 0, no_margin=True)
         robust, robust_seconds, _ = fresh(load, 1, no_margin=True, time_limit=110)
@@ -147,9 +160,17 @@ def structural(data: Path) -> None:
     print(f"{HUGE}: {outcome(ours())} in {mine:.3f} s, the whole command {command:.2f} s; scipy {theirs:.3f} s")
 
 
-def huge(data: Path) -> None:
-    design, seconds, memory = fresh(network(data / "networks" / HUGE, "adjacency"), 0, no_margin=True, time_limit=600)
-    print(f"{HUGE}, exact: {outcome(design)} ({seconds:.0f} s, {memory:.0f} MB)")
+def hard(data: Path, only: Sequence[str] = ("",)) -> None:
+    row("Network", "States", "s", "Optimum", "Greedy", "Seconds", "MB", "`eig` seconds")
+    row("---", *["--:"] * 7)
+    for name, s, limit in HARD:
+        if any(text in name for text in only):
+            load = network(data / "networks" / name, "adjacency")
+            design, seconds, memory = fresh(load, s, no_margin=True, time_limit=limit)
+            system, greedy = load(), getattr(design, "greedy", None)
+            peer = f"{timed(scipy.linalg.eig, system.A.toarray())[1]:.1f}" if system.n <= MOST_DENSE else ""
+            figures = outcome(design), f"{greedy:,}" if greedy else "", f"{seconds:.1f}", f"{memory:,.0f}", peer
+            row(Path(name).stem, f"{system.n:,}", s, *figures)
 
 
 def gaussian(n: int) -> Any:
@@ -213,15 +234,16 @@ def growth(_: Path) -> None:
         row(name, *cells)
 
 
-PARTS = {part.__name__: part for part in (published, large, structural, dense, startup, growth, huge)}
+PARTS: dict[str, Any] = {part.__name__: part for part in (published, large, hard, structural, dense, startup, growth)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (default: all)")
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    parser.add_argument("--only", nargs="+", default=[""], metavar="TEXT", help="rows of large and hard, by file name")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"unknown parts: {', '.join(sorted(unknown))}")
     for chosen in args.parts or PARTS:
         print(f"\n## {chosen}\n", flush=True)
-        PARTS[chosen](args.data)
+        PARTS[chosen](args.data, *[args.only] * (chosen in ("large", "hard")))
