@@ -83,7 +83,9 @@ def test_sampled_and_eliminated_eigenspaces_agree(monkeypatch):
     def outline():
         pencil = Pencil(A, None, np.random.default_rng(2), Deadline())
         matroids = [span.matroid(Deadline()) for _, span in eigenspaces(pencil, pencil.invariants.repeated)]
-        tableaus = [[b.with_heaviest_basis(np.arange(81), Deadline()) for b in matroid.tableaus] for matroid in matroids]
+        tableaus = [
+            [b.with_heaviest_basis(np.arange(81), Deadline()) for b in matroid.tableaus] for matroid in matroids
+        ]
         return [sorted(sorted(b.cocircuit(row)) for b in own for row in range(b.rank)) for own in tableaus]
 
     sampled = outline()
