@@ -44,10 +44,12 @@ def _eliminate_sparse(equations: list[Equation], deadline: Deadline) -> list[tup
     for number, equation in enumerate(equations):
         for unknown in equation:
             uses[unknown].add(number)
+    # Each solved equation that holds an unknown will inherit its whole combination, so ties go to the one in fewest.
+    at_first = {unknown: len(numbers) for unknown, numbers in uses.items()}
 
     def cheapest(number: int) -> tuple[int, int, int]:
         equation = equations[number]
-        unknown = min(equation, key=lambda each: len(uses[each]))
+        unknown = min(equation, key=lambda each: (len(uses[each]), at_first[each]))
         return (len(equation) - 1) * (len(uses[unknown]) - 1), number, unknown
 
     queue = [cheapest(number) for number, equation in enumerate(equations) if equation]
