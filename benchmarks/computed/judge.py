@@ -13,12 +13,13 @@ from tests import truth
 
 @dataclass(frozen=True)
 class Outcome:
-    """Whether there is a design, whether it works on the source, how far it is above the optimum, and its warning."""
+    """Whether there is a design, whether it works on the source, how far it is above the optimum, and its flags."""
 
     found: bool
     sound: bool = False
     excess: int = 0
     fragile: bool = False
+    doubtful: bool = False
 
 
 def judged(case: Case, **options: object) -> Outcome:
@@ -30,4 +31,4 @@ def judged(case: Case, **options: object) -> Outcome:
     stable = (lambda root: root.real < -1e-9) if case.options.get("modes") == "unstable" else None
     exact = truth.Exact(case.source.T if case.options["sensors"] else case.source, stable=stable)
     sound = exact.survives(np.eye(len(case.source), dtype=int)[:, design.states], case.failures)
-    return Outcome(True, sound, design.objective - best.objective, bool(getattr(design, "fragile", False)))
+    return Outcome(True, sound, design.objective - best.objective, bool(design.fragile), design.doubtful)

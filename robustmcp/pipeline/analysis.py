@@ -19,7 +19,7 @@ from robustmcp.spectrum.authority import Authority
 from robustmcp.spectrum.exact_modes import exact_requirements
 from robustmcp.spectrum.floating.modes import float_requirements
 from robustmcp.spectrum.modes import Requirements
-from robustmcp.spectrum.plant import Plant, exact_work, prepare
+from robustmcp.spectrum.plant import Plant, prepare
 from robustmcp.spectrum.spaces import Spectrum, Unresolved
 from robustmcp.verification.failure import Failure
 from robustmcp.verification.plants import Checked, check_each
@@ -149,8 +149,7 @@ def _analysis_of(
             per_plant.append(exact_requirements(plant, candidates, (problem.settings.seed, attempt), final, suspects))
         else:
             per_plant.append(float_requirements(_over_sites(plant.spectrum.within(plant.region), candidates), final))
-    # The check repeats about as much work as the analysis; after floating point it may also be exact.
-    exact = sum(min(2e-8 * exact_work(plant), 15.0) for plant in plants if plant.spectrum is not None)
-    checking = (1.0 if exact else 1.5) * (final.elapsed() - began) + exact
+    # An exact check repeats the work of the analysis and adds some. One in floating point can be cut short.
+    checking = (1.5 if any(plant.spectrum is None for plant in plants) else 0.75) * (final.elapsed() - began)
     many_losses = problem.failures > 2 and any(each.tableaus for each in per_plant)
     return Analysis(problem, schedule.reserving(checking, many_losses), plants, tuple(per_plant), attempt, suspects)

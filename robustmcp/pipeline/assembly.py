@@ -18,6 +18,7 @@ from robustmcp.pipeline import explain
 from robustmcp.pipeline.analysis import Analysis
 from robustmcp.pipeline.assessment import arithmetic_of, assessed, options_of, warnings_of, with_margin
 from robustmcp.pipeline.chosen_modes import chosen_modes
+from robustmcp.pipeline.doubts import doubts
 from robustmcp.pipeline.values import InputMatrices
 from robustmcp.placement.cheapest import BestPlacement
 from robustmcp.placement.structural import driver_nodes
@@ -46,10 +47,10 @@ def no_design(problem: Problem, analysis: Analysis | None, refusal: NoDesign) ->
     status, message = Status.INFEASIBLE if refusal.bound == math.inf else Status.UNKNOWN, str(refusal)
     design = blank_design(problem, status, problem.arithmetic if analysis is None else arithmetic_of(analysis.plants))
     warnings = warnings_of(problem, () if analysis is None else analysis.plants)
-    doubts = [] if analysis is None else explain.doubts(problem, analysis.requirements, None)
+    doubted = [] if analysis is None else doubts(analysis, None, refusal.bound)
     bound = _plain(max(refusal.bound, 0))
     return replace(
-        design, lower_bound=bound, message=message, doubtful=bool(doubts), warnings=[message, *warnings, *doubts]
+        design, lower_bound=bound, message=message, doubtful=bool(doubted), warnings=[message, *warnings, *doubted]
     )
 
 
@@ -68,7 +69,7 @@ def verified_design(
     method: str,
 ) -> Design:
     problem, pattern, plants, B = analysis.problem, chosen.pattern, analysis.plants, chosen.matrices[0]
-    doubts = explain.doubts(problem, analysis.requirements, pattern.x)
+    doubted = doubts(analysis, pattern.x, merged.bound)
     design = replace(
         blank_design(problem, Status.FEASIBLE, arithmetic_of(plants)),
         price=_plain(problem.sites.price(pattern.x)),
@@ -86,8 +87,8 @@ def verified_design(
         multiplicity=analysis.requirements.multiplicity,
         driver_nodes=None if any(p.E is not None for p in plants) else max(driver_nodes(p.A) for p in plants),
         verified=True,
-        doubtful=bool(doubts),
-        warnings=[*warnings_of(problem, plants), *doubts],
+        doubtful=bool(doubted),
+        warnings=[*warnings_of(problem, plants), *doubted],
     )
     if not problem.no_margin:
         design = _with_authority(

@@ -6,19 +6,16 @@ import numpy as np
 
 from robustmcp.conditions.combined import Conditions
 from robustmcp.model.incidence import Indices, members
-from robustmcp.model.problem import Problem
-from robustmcp.model.region import format_eigenvalue
 from robustmcp.model.results import Reason
 from robustmcp.model.sites import Counts
 from robustmcp.pipeline.analysis import Analysis
 from robustmcp.placement.controllable.repair import prune
 from robustmcp.runtime.deadline import Deadline, until_stopped
-from robustmcp.spectrum.modes import Mode, Requirements
+from robustmcp.spectrum.modes import Mode
 
 _MOST_REASONS = 20
 _NARROW = 6
 """A mode that more sites reach explains little."""
-_NAMED_DOUBTS = 8
 
 
 def reasons(conditions: Conditions, x: Counts, deadline: Deadline) -> list[Reason]:
@@ -49,22 +46,6 @@ def reasons(conditions: Conditions, x: Counts, deadline: Deadline) -> list[Reaso
         for row in tight[np.argsort(widths[tight], kind="stable")[: 2 * _MOST_REASONS]]:
             add(requirements.modes[requirements.row_modes[row]], members(rows, row), demand, False)
     return found
-
-
-def doubts(problem: Problem, requirements: Requirements, x: Counts | None) -> list[str]:
-    """A warning that names the modes for which floating point may have asked too much, the binding ones first."""
-    doubtful = np.array([mode.doubtful for mode in requirements.modes], bool)
-    if not doubtful.any() or (x is not None and x.sum() <= problem.failures + 1 and np.ptp(problem.sites.cost) == 0):
-        return []
-    held = np.zeros(len(doubtful))
-    held[requirements.row_modes] = requirements.rows @ (problem.sites.upper if x is None else x)
-    numbers = np.flatnonzero(doubtful)[np.argsort(held[doubtful], kind="stable")]
-    names = [format_eigenvalue(requirements.modes[number].eigenvalue or 0j) for number in numbers[:_NAMED_DOUBTS]]
-    more = f" and {len(numbers) - len(names)} more" if len(numbers) > len(names) else ""
-    return [
-        "Floating point took eigenvector entries within their error for zero, and eigenvalues within theirs for "
-        f"equal, for the modes at {', '.join(names)}{more}. Exact arithmetic may need fewer {problem.noun}s."
-    ]
 
 
 def binding_plant(analysis: Analysis, x: Counts, weakest: int | None, deadline: Deadline) -> int:

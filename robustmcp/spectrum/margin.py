@@ -21,8 +21,17 @@ from robustmcp.spectrum.spaces import Spectrum, Unresolved
 Array = NDArray[Any]
 
 USELESS_MARGIN = 1e-6
+"""Below this share of B's largest entry, a mode takes 10¹² times the energy of one that is driven directly."""
 _MOST_WORK = 2e9
+"""The multiplications, some seconds' worth, that may go to the failure sets of one repeated eigenvalue."""
 _BATCH = 2_000_000
+"""The entries of the stacked matrices in one call of LAPACK, which trades memory against Python's overhead."""
+_FEW_COLUMNS = 8
+"""Up to this many inputs, trying their losses is quicker than looking for orthogonal groups among them."""
+_FEW_LOSSES = 50
+"""Up to this many failure sets, a decomposition for each is quicker than a bisection for the last input."""
+_HALVINGS = 45
+"""The steps of that bisection, which bring it to about the accuracy of a double."""
 
 
 @dataclass(frozen=True)
@@ -114,7 +123,7 @@ def weakest_loss(couplings: Array, failures: int, deadline: Deadline) -> tuple[f
 def _orthogonal_blocks(couplings: Array) -> list[tuple[Indices, Array]]:
     """Groups of columns that are orthogonal to all others, each in a basis of its own span."""
     whole = [(np.arange(couplings.shape[1]), couplings)]
-    if couplings.shape[1] <= 8:
+    if couplings.shape[1] <= _FEW_COLUMNS:
         return whole
     overlaps = np.abs(couplings.conj().T @ couplings)
     count, labels = components(sparse.csr_array(overlaps > 1e-13 * overlaps.max()))
@@ -147,7 +156,7 @@ def _weakest_in_block(block: Array, failures: int, deadline: Deadline) -> tuple[
 def _losses(block: Array, failures: int) -> Iterator[Indices]:
     """Batches of losses that include the worst one."""
     rank, width = block.shape
-    if failures == 0 or math.comb(width, failures) <= 50:
+    if failures == 0 or math.comb(width, failures) <= _FEW_LOSSES:
         every = list(itertools.combinations(range(width), failures))
         yield np.array(every, np.intp).reshape(len(every), failures)
         return
@@ -169,7 +178,7 @@ def _worst_column(stack: Array) -> Indices:
     weights = squares[:, :, None] * np.abs(right) ** 2
     low, high = np.zeros(len(stack)), squares[:, -1] * (1 - 1e-15)
     with np.errstate(divide="ignore", invalid="ignore"):
-        for _ in range(45):
+        for _ in range(_HALVINGS):
             middle = (low + high) / 2
             passed = np.einsum("bi,bij->bj", 1 / (squares - middle[:, None]), weights).max(axis=1) >= 1
             low, high = np.where(passed, low, middle), np.where(passed, middle, high)

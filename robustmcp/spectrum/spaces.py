@@ -144,7 +144,15 @@ class Spectrum:
     warnings: tuple[str, ...] = ()
 
     def within(self, region: Region) -> Spectrum:
-        return replace(self, spaces=tuple(s for s in self.spaces if region.touches(s.eigenvalue, s.radius)))
+        """The spaces that may lie in the region. One that may also lie outside it is doubtful."""
+        if region.everything:
+            return self
+
+        def straddles(space: Eigenspace) -> bool:
+            return not all(region.touches(space.eigenvalue + step * space.radius) for step in (1, -1, 1j, -1j))
+
+        kept = (space for space in self.spaces if region.touches(space.eigenvalue, space.radius))
+        return replace(self, spaces=tuple(replace(s, doubtful=True) if straddles(s) else s for s in kept))
 
     @cached_property
     def simple(self) -> tuple[Eigenspace, ...]:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+
 from robustmcp.model.errors import SolverError
 from robustmcp.model.matrix import Matrix
-from robustmcp.runtime.deadline import Deadline
+from robustmcp.runtime.deadline import Deadline, OutOfTime
 from robustmcp.spectrum.exact.rational import MAX_BLOCK, strong_blocks
 from robustmcp.spectrum.plant import Plant, exact_work
 from robustmcp.verification import gramian
@@ -13,29 +15,40 @@ from robustmcp.verification.modal import exact_failure
 from robustmcp.verification.numerical import is_certified, roundoff_failure
 
 _QUICK_EXACT = 1e8
-FLOAT_ONLY = "The check rests on floating-point error estimates alone: the system is too large for a stricter one."
+"""The multiplications, some seconds' worth, up to which an exact check is preferred to a certificate."""
+_SLOW_EXACT = 2e9
+"""The multiplications, about a minute's worth, above which no exact check is begun after one in floating point."""
+_QUICK_ROOTS = MAX_BLOCK // 4
+"""The largest block whose eigenvalues exact arithmetic soon locates, if its entries have full-length digits."""
+FLOAT_ONLY = "The check rests on floating-point error estimates alone: a stricter one would take too long."
 
 
 def check(plant: Plant, B: Matrix, failures: int, deadline: Deadline) -> tuple[Failure | None, str]:
     """A failure that the plant does not survive, or None; and the name of the argument that decided.
 
-    The plant's spectrum, if it has one, is enough to reject B. It accepts B only as a last resort, and the name is then
-    ``float``.
+    If the plant has a spectrum, B must first stand above its errors, so that no round-off passes for a coupling. A
+    certificate or exact arithmetic then confirms it on the digits. Where neither can, the name is ``float``.
     """
-    if plant.spectrum is not None:
-        if failure := roundoff_failure(plant.spectrum.within(plant.region), B, failures, deadline, plant.caution):
-            return failure, "float"
+    if plant.spectrum is None:
+        return _exactly(plant, B, failures, deadline)
+    if failure := roundoff_failure(plant.spectrum.within(plant.region), B, failures, deadline, plant.caution):
+        return failure, "float"
+    with contextlib.suppress(OutOfTime):
         costly = exact_work(plant) > _QUICK_EXACT or not plant.region.everything
         if costly and is_certified(plant, plant.spectrum, B, failures, deadline):
             return None, "certificate"
+        if plant.n * (plant.A.values.nnz + (plant.E.values.nnz if plant.E else 0)) <= _SLOW_EXACT:
+            return _exactly(plant, B, failures, deadline)
+    return None, "float"
+
+
+def _exactly(plant: Plant, B: Matrix, failures: int, deadline: Deadline) -> tuple[Failure | None, str]:
     enumerated = B.shape[1] > 0 and gramian.is_affordable(plant.n, B.shape[1], failures)
     if enumerated and gramian.full_rank_after_every_loss(plant, B, failures, deadline):
         return None, "enumeration"
-    if plant.spectrum is not None and not plant.region.everything:
-        # Beyond this size exact arithmetic cannot tell the stable modes apart, and the test above has to stand.
-        largest = max(map(len, strong_blocks(plant.A, plant.E)))
-        if largest > MAX_BLOCK // 4:
-            return None, "float"
+    must_locate = plant.spectrum is not None and not plant.region.everything
+    if must_locate and max(map(len, strong_blocks(plant.A, plant.E))) > _QUICK_ROOTS:
+        return None, "float"
     failure = exact_failure(plant, B, failures, deadline)
     if failure is None and enumerated and plant.region.everything:
         raise SolverError("Two exact checks of the same matrices disagree. Please report this, with the input.")

@@ -40,8 +40,18 @@ def roundoff_failure(
 def is_certified(plant: Plant, guess: Spectrum, B: Matrix, failures: int, deadline: Deadline) -> bool:
     """Whether approximate eigenvectors, which are not trusted, prove that s + 1 inputs see every mode.
 
-    With the guesses as the rows of Y, the residual R = Y A − Λ Y E and Z = (Y E)⁻¹, the system is similar to Λ + R Z.
-    If that perturbation is small beside the gaps of Λ, each guess is near one true eigenvector, by a known bound.
+    Let the guesses yᵢ be the rows of Y, with R = Y A − Λ Y E and Z = (Y E)⁻¹. The system is similar to Λ + R Z, and
+    |(R Z)ᵢⱼ| ≤ rᵢ zⱼ for the lengths rᵢ of R's rows and zⱼ of Z's columns. With the gaps gᵢⱼ = |λᵢ − λⱼ|, suppose that
+
+        4 rᵢ zᵢ < gᵢⱼ for all j ≠ i,   and   Σⱼ rⱼ zⱼ / gᵢⱼ < 1/4.
+
+    Then the equations of a left eigenvector u with uᵢ = 1 map the set |uⱼ| ≤ 4 rᵢ zⱼ / gᵢⱼ into itself, so by Brouwer's
+    theorem it holds one, with an eigenvalue within 2 rᵢ zᵢ of λᵢ. These n discs are disjoint, so no mode is missed.
+    The true eigenvector w = u Y therefore sees a column b of B if
+
+        |yᵢ b| > 4 rᵢ Σⱼ zⱼ |yⱼ b| / gᵢⱼ.
+
+    The rounding of R, Z and Y B is allowed for by its usual size, and not by interval arithmetic.
     """
     values = np.array([space.eigenvalue for space in guess.simple])
     paired = np.flatnonzero(values.imag)
@@ -67,7 +77,7 @@ def is_certified(plant: Plant, guess: Spectrum, B: Matrix, failures: int, deadli
         lengths = np.linalg.norm(np.linalg.inv(weighted), axis=0)
     except np.linalg.LinAlgError:
         return False
-    if not lengths.max() * mass * plant.n * EPSILON < 0.01:
+    if not lengths.max() * mass * plant.n * EPSILON < 0.01:  # else the inverse may have no correct digit
         return False
     # Doubling covers the rounding of the inverse, and the sum covers the complex column of a conjugate pair.
     lengths[paired] += lengths[len(values) :]

@@ -1,0 +1,91 @@
+"""Whether what floating point had to assume may have cost actuators, so that the bound is no proof about the plant."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from robustmcp.conditions.combined import Conditions
+from robustmcp.model.errors import InputError
+from robustmcp.model.incidence import incidence_of
+from robustmcp.model.region import format_eigenvalue
+from robustmcp.model.sites import Counts, meets
+from robustmcp.pipeline.analysis import Analysis
+from robustmcp.placement.controllable.solve import cheapest_placement
+from robustmcp.runtime.deadline import Deadline, OutOfTime
+from robustmcp.spectrum.exact_modes import exact_requirements
+from robustmcp.spectrum.modes import Requirements
+
+_NAMED = 8
+"""The modes that the warning names, which keeps it to a line or two."""
+_QUICK_STATES = 60
+"""Up to this size exact arithmetic on full-length digits takes a fraction of a second."""
+
+
+def doubts(analysis: Analysis, x: Counts | None, bound: float) -> list[str]:
+    """A warning that names the doubtful modes, the binding ones first; none if `bound` holds without the doubt.
+
+    x is the design's placement, or None where the bound is infinite.
+    """
+    problem, requirements = analysis.problem, analysis.requirements
+    doubtful = np.array([mode.doubtful for mode in requirements.modes], bool)
+    if not doubtful.any() or bound <= 0:
+        return []
+    # A coupling that is lost in round-off could give no authority, tolerance or effort either.
+    if problem.min_authority or problem.tolerance or problem.effort is not None:
+        return []
+    with contextlib.suppress(OutOfTime, InputError):
+        if _holds_without_doubt(analysis, x, bound, analysis.schedule.for_reasons()):
+            return []
+    held = np.zeros(len(doubtful))
+    held[requirements.row_modes] = requirements.rows @ (problem.sites.upper if x is None else x)
+    numbers = np.flatnonzero(doubtful)[np.argsort(held[doubtful], kind="stable")]
+    names = [format_eigenvalue(requirements.modes[number].eigenvalue or 0j) for number in numbers[:_NAMED]]
+    more = f" and {len(numbers) - len(names)} more" if len(numbers) > len(names) else ""
+    return [
+        f"Floating point took differences within round-off for none, for the modes at {', '.join(names)}{more}. "
+        f'If they are real, the plant may need fewer {problem.noun}s: `arithmetic="exact"` takes them to be.'
+    ]
+
+
+def _holds_without_doubt(analysis: Analysis, x: Counts | None, bound: float, deadline: Deadline) -> bool:
+    problem = analysis.problem
+    lenient = Requirements.joined([_lenient(analysis, number, deadline) for number in range(len(analysis.plants))])
+    conditions = Conditions(problem, lenient)
+    if x is None:  # a refusal that controllability did not cause, such as too few inputs, is in doubt as well
+        return conditions.obstacle(deadline) is not None
+    if isinstance(problem.inputs, int) and lenient.multiplicity < analysis.requirements.multiplicity:
+        return False
+    controllability = conditions.controllability
+    if meets(controllability.packing_bound(), bound):
+        return True
+    if math.isinf(bound) or not controllability.accepts(x, deadline):
+        return False
+    return meets(cheapest_placement(controllability, x, "auto", problem.settings, deadline).bound, bound)
+
+
+def _lenient(analysis: Analysis, number: int, deadline: Deadline) -> Requirements:
+    """What one plant requires if every doubt falls in the design's favour.
+
+    For a small plant that is what its digits require. Of a large one, the doubtful modes are left out.
+    """
+    problem, plant, own = analysis.problem, analysis.plants[number], analysis.per_plant[number]
+    sure = np.array([not mode.doubtful for mode in own.modes], bool)
+    if sure.all():
+        return own
+    if plant.n <= _QUICK_STATES:
+        seeds, nothing = (problem.settings.seed, 0), np.zeros(0, np.intp)
+        return exact_requirements(plant.exactly(""), problem.candidates_of(number), seeds, deadline, nothing)
+    rows, tableaus = np.flatnonzero(sure[own.row_modes]), np.flatnonzero(sure[list(own.tableau_modes)])
+    anywhere = incidence_of([np.arange(own.size)], own.size)  # even a doubtful mode needs its actuators somewhere
+    return replace(
+        own,
+        rows=sparse.vstack([own.rows[rows], anywhere], format="csr"),
+        row_modes=np.append(own.row_modes[rows], np.argmin(sure)),
+        tableaus=tuple(own.tableaus[k] for k in tableaus),
+        tableau_modes=tuple(own.tableau_modes[k] for k in tableaus),
+    )
