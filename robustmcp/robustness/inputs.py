@@ -16,7 +16,7 @@ Floats = NDArray[np.float64]
 Loss = frozenset[int]
 """Some lines of `Inputs`."""
 
-_DEPENDENT = 1e-13
+DEPENDENT = 1e-13
 """Columns this close to dependent, once their rows are scaled alike, differ by round-off alone."""
 _MOST_SETS = 2_000
 """Sets of dependent lines to try as losses. More would only find better starts: a certificate tries them all."""
@@ -129,7 +129,7 @@ def left_null_space(columns: Floats) -> Floats:
     scales = np.abs(columns[touched]).max(axis=1, keepdims=True)
     scaled = columns[touched] / scales
     left, sigmas, _ = np.linalg.svd(scaled / np.linalg.norm(scaled, axis=0))
-    null = left[:, np.count_nonzero(sigmas > _DEPENDENT * sigmas[0]) :] * (scales.min() / scales)
+    null = left[:, np.count_nonzero(sigmas > DEPENDENT * sigmas[0]) :] * (scales.min() / scales)
     mixed = np.zeros((len(touched), null.shape[1]))
     mixed[touched] = np.linalg.qr(null)[0]
     return np.hstack([basis, mixed])
