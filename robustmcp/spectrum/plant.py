@@ -131,8 +131,8 @@ def prepare(
         if optional:
             return _at_face_value(plant, str(reason))
         raise SizeLimitError(
-            f'Floating point cannot analyse this system, since {reason}. `arithmetic="exact"` takes its digits at face '
-            "value, round-off included."
+            f'Floating point cannot analyse this system, since {reason}. With `arithmetic="exact"`, exact arithmetic '
+            "takes its digits at face value, round-off included."
         ) from None
     return replace(plant, spectrum=spectrum, warnings=(*notes, *spectrum.warnings))
 

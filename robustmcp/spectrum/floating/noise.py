@@ -75,17 +75,19 @@ def _noise(values: sparse.csr_array, precision: Precision, dynamics: bool) -> No
     mixed, most = 2 * values.nnz > height * width, _ROUND_OFF[precision.kind]
     level = most if mixed else _UNMIXED[precision.kind]
     given = natural = around = _neighbours(rows, columns, sizes, count, most * dynamics)
-    faint = sizes <= level * given
+    faint = unfit = sizes <= level * given
     for _ in range(0 if mixed and are_alike(sizes) else _REFITS):
-        units = natural_units(rows[~faint], columns[~faint], sizes[~faint], count)
+        units = natural_units(rows[~unfit], columns[~unfit], sizes[~unfit], count)
         change = units[columns] / units[rows]
         # An entry that has not been believed says nothing about how large its neighbours are.
         natural = _neighbours(rows, columns, sizes * change * ~faint, count, most * dynamics) / change
         around = np.maximum(np.clip(given, natural, _TRUST[precision.kind] * natural), sizes)
         shown = (sizes / around)[sizes <= level * around].max(initial=0)
         level = min(most, max(level, _HEADROOM * shown))
-        before, faint = faint, sizes <= level * around
-        if (before == faint).all():
+        faint = sizes <= level * around
+        # Round-off that a change of units has magnified would pull the fit towards itself.
+        before, unfit = unfit, faint | (mixed & (sizes <= np.sqrt(level) * natural))
+        if (before == unfit).all():
             break
     plain = sizes <= level * given
     if np.count_nonzero(plain & faint) >= max(height, np.count_nonzero(plain & ~faint)):
