@@ -77,7 +77,9 @@ class ExactSearch:
                     return found
             elif event == kernels.REJECTED and self._screen is not None:
                 # The more sites a weak placement has, the more placements its row rules out.
-                grown = self._screen.grown(tree.last_rejected(), self._placements.sites.upper)
+                grown = self._screen.grown(
+                    self._screen.last_rejected(), self._placements.sites.upper, _SCREENS_PER_ROW // 2
+                )
                 self._learn(evaluator.case(grown, self._plant))
             self.finished = event == kernels.FINISHED
         return None
@@ -105,11 +107,11 @@ def _screen(placements: Placements, target: float, typical: Case) -> kernels.Scr
     if not (COMPILED and isinstance(columns, GramianColumns) and isinstance(inputs, GramianInputs)):
         return None
     factors, n = columns.factors, columns.n
-    if len(factors) * n * n // 2 > _MOST_SCREENED:
+    if n > kernels.MOST_STATES or len(factors) * n * n // 2 > _MOST_SCREENED:
         return None
     rows, others = np.triu_indices(n)
-    gramians = np.zeros((len(factors) + 1, len(rows)))
-    for packed, factor in zip(gramians, factors, strict=False):
+    gramians = np.zeros((len(factors), len(rows)))
+    for packed, factor in zip(gramians, factors, strict=True):
         packed[:] = (factor.T @ factor)[rows, others]
     gramians[:, rows == others] *= 1 + 4 * (n + 4) * EPS
     screen = kernels.Screen(gramians, n, _MEASURES[columns.name], target)

@@ -70,7 +70,7 @@ def test_the_screen_grows_a_placement_to_the_edge_of_the_target(name):
     if screen is None:
         pytest.skip("the screen is not used with uncompiled kernels")
     for site in range(9):
-        x = screen.grown(moved(0 * upper, site, 1), upper)
+        x = screen.grown(moved(0 * upper, site, 1), upper, 1000)
         assert x.sum() > 1
         assert evaluator.effort(x) > typical.value * 1.001
         assert all(evaluator.effort(moved(x, k, 1)) <= typical.value * 1.001 for k in np.flatnonzero(x < upper))
@@ -148,3 +148,10 @@ def test_a_search_that_overflows_its_pool_and_is_often_paused_agrees_with_enumer
     search.run(Deadline())
     assert search.objective == pytest.approx(least, rel=1e-6)
     assert least * (1 - 1e-6) < max(bounds) <= least * (1 + 1e-8)
+
+
+@pytest.mark.parametrize("demand", range(1, 14))
+def test_a_row_that_is_met_exactly_holds_although_its_shares_round_down(demand):
+    sites = Sites(np.ones(demand + 2), np.zeros(demand + 2, int), np.ones(demand + 2, int))
+    pruned = pool.PrunedTree(sites, demand, 0, 1.0, [pool.Cut.of((np.arange(demand + 1), demand), demand + 2)])
+    assert list(iter(lambda: pruned.tree.run(10**6, 0), kernels.FINISHED)).count(kernels.PLACEMENT) == demand + 1

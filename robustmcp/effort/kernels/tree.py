@@ -25,7 +25,7 @@ from robustmcp.runtime.intrinsics import (
 )
 
 PLACEMENT, REJECTED, BUSY, FINISHED = 0, 1, 2, 3
-_ENOUGH = cython.declare(float, 1 - 1e-10)
+_ENOUGH = cython.declare(cython.double, 1 - 1e-10)
 """What counts as 1, so that the rounding of a sum never excludes a placement."""
 
 
@@ -51,7 +51,6 @@ class Tree:
     work: Int
     screen: Screen
     screening: Bool
-    rejected: Ints
     path: Ints
     first_local: Int
     gains: Reals
@@ -93,7 +92,7 @@ class Tree:
         self.uniform = bool(np.ptp(cost) == 0)
         self.x = np.array(lower)
         self.depth = self.nodes = self.work = 0
-        self.screening, self.rejected = False, np.zeros(m, np.int64)
+        self.screening = False
         self.path = np.zeros(depth + int(np.sum(lower)), np.int64)
         self.weight = np.zeros((rows, m))
         self.skipped, self.order = np.zeros((rows, m), np.int64), np.zeros((rows, m), np.int64)
@@ -110,10 +109,6 @@ class Tree:
 
     def placement(self) -> Any:
         return np.array(self.x)
-
-    def last_rejected(self) -> Any:
-        """The actuators that the screen last found too weak."""
-        return np.array(self.rejected)
 
     def screen_with(self, screen: Screen) -> None:
         self.screen, self.screening = screen, True
@@ -278,6 +273,8 @@ class Tree:
             count = self._screened(depth, count, self.failures + 1 - picks)
         if not self._spare(depth, count):
             self._choose_children(depth, self.best, count, picks)
+            if self.screening and picks > self.failures + 1:
+                self._drop_last_children(depth, picks)
             return picks == 0
         return False
 
@@ -331,25 +328,11 @@ class Tree:
                 self.screen.x[site] = self.x[site]
             for k in range(losses):
                 self.screen.x[self.path[(first + k) % size]] -= 1
-            self.screen.sum_base()
-            kept: Int = 0
-            weakest: Int = -1
-            most: float = 0.0
-            for start in range(0, count, 4):
-                self.screen.rate(self.sites, start, count, False)
-                for lane in range(min(4, count - start)):
-                    site = self.screen.lanes[lane]
-                    if self.screen.excess[lane] > 0:
-                        self.room[depth, site] = 0
-                        if self.screen.excess[lane] > most:
-                            weakest, most = site, self.screen.excess[lane]
-                    else:
-                        self.sites[kept] = site
-                        kept += 1
-            count = kept
-            if weakest >= 0:
-                for site in range(len(self.cost)):
-                    self.rejected[site] = self.screen.x[site] + (site == weakest)
+            for k in range(count):
+                self.items[self.sites[k]], self.room[depth, self.sites[k]] = self.room[depth, self.sites[k]], 0
+            count = self.screen.drop_weak(self.sites, count)
+            for k in range(count):
+                self.room[depth, self.sites[k]] = self.items[self.sites[k]]
         return count
 
     @cython.cfunc
@@ -381,10 +364,28 @@ class Tree:
         self.used[row] = self.nodes
         count = 0
         for k in range(len(self.cost)):
-            if count < branches and self.room[depth, self.order[row, k]]:
-                self.children[depth, count] = self.order[row, k]
-                count += 1
-        self.child_count[depth] = count
+            self.sites[count] = self.order[row, k]
+            count += self.room[depth, self.order[row, k]] > 0
+        for k in range(count):
+            self.children[depth, k] = self.sites[k]
+        self.child_count[depth] = min(branches, count)
+
+    @cython.cfunc
+    @cython.nogil
+    def _drop_last_children(self, depth: Int, picks: Int) -> cython.void:
+        """The last children may choose from few sites only. Drop those for which all of these would not be enough."""
+        count: Int = 0
+        for site in range(len(self.cost)):
+            self.screen.x[site] = self.x[site]
+            count += self.room[depth, site] > 0
+        if depth < self.failures:
+            return
+        for k in range(self.failures):
+            self.screen.x[self.children[k, self.visited[k] - 1]] -= 1
+        for k in range(count):
+            self.items[k] = min(self.room[depth, self.sites[k]], picks)
+        weak = self.screen.weak_tail(self.sites, self.items, count, picks)
+        self.child_count[depth] = min(self.child_count[depth], count - weak)
 
     @cython.cfunc
     @cython.inline
