@@ -2,7 +2,7 @@
 
 A matrix is carried as a stack of *copies*: the matrix itself, and then a few that random noise has moved. All undergo
 the same operations, so their spread shows what the noise and the rounding have done to each entry, in any units. An
-entry that does not stand above its spread is set to zero, and keeps the spread.
+entry that does not stand above its spread counts as zero.
 """
 
 from __future__ import annotations
@@ -43,25 +43,34 @@ def error_of(copies: Array) -> NDArray[np.float64]:
 
 
 def without_noise(copies: Array) -> Array:
-    """The stack with each entry that is within its error moved to zero."""
-    return copies - np.where(np.abs(copies[0]) <= error_of(copies), copies[0], 0)
+    """The stack with each entry that is within its error moved to zero. The move is added to that entry's noise."""
+    hidden = (np.abs(copies[0]) <= error_of(copies)) & (copies[0] != 0)
+    if not hidden.any():
+        return copies
+    copies, values = copies.copy(), copies[0][hidden]
+    copies[:, hidden] -= with_copies(values, 2 * np.abs(values), seed=len(values))
+    return copies
 
 
 class FloatTableau(Tableau):
-    """An exchange changes the pattern only where an exact one would: in the rows and columns that the pivot meets.
+    """Each exchange solves again from the entries at construction.
+
+    So the pattern depends on the basis alone, and an ill-conditioned basis on the way leaves no trace.
 
     Attributes
     ----------
     copies
         The entries, as a stack.
     zeroed
-        How many entries were set to zero that the digits alone did not make so.
+        How many entries `reduced` set to zero that the digits alone did not make so.
     """
 
     def __init__(self, copies: Array, basis: Indices, others: Indices) -> None:
         self.copies, self.basis, self.others = copies, basis, others
         self.zeroed = 0
-        self._pattern = copies[0] != 0
+        self._pattern = np.abs(copies[0]) > error_of(copies)
+        self._first = (copies,)  # in a tuple, so that working copies share it
+        self._inside, self._outside = np.split(np.arange(len(basis) + len(others)), [len(basis)])
 
     @classmethod
     def of(cls, columns: Array, elements: Indices) -> FloatTableau:
@@ -78,34 +87,12 @@ class FloatTableau(Tableau):
             copies, inside, outside = _block_pivots(copies, np.maximum(errors.max(axis=0), _EPSILON * scales), limit)
         else:
             copies, inside, outside = copies.copy(), np.zeros(0, np.intp), np.arange(len(elements))
-        tableau = cls(copies, np.append(inside, np.full(copies.shape[1] - len(inside), -1)), outside)
-        tableau._complete(scales[outside], limit - len(inside))
-        rows, columns = np.flatnonzero(tableau.basis >= 0), np.flatnonzero(tableau.others >= 0)
-        found = cls(_cells(copies, rows, columns), elements[tableau.basis[rows]], elements[tableau.others[columns]])
-        found.zeroed = tableau.zeroed
-        return found
-
-    def _complete(self, scales: NDArray[np.float64], pivots: int) -> None:
-        """Give the rows that have −1 for their basis element a real one, while a pivot can be found."""
-        merits = np.zeros(self._pattern.shape)
-        rows = np.arange(self.rank)
-        while True:
-            # A pivot should be large, against growth, and accurate, since its error spreads to all that it meets.
-            block = self.copies[:, rows]
-            sizes, errors = np.abs(block[0]), error_of(block)
-            clear = sizes > errors
-            self.zeroed += np.count_nonzero((sizes > 0) & ~clear & (self.others >= 0))
-            self.copies[:, rows], self._pattern[rows] = block - np.where(clear, 0, block[0]), clear
-            accuracy = np.divide(sizes, errors + _EPSILON * sizes, out=np.zeros_like(sizes), where=clear)
-            merits[rows] = accuracy * (sizes / scales) * (self.others >= 0) * (self.basis[rows, None] < 0)
-            if not pivots or not merits.any():
-                return
-            row, column = np.unravel_index(np.argmax(merits), merits.shape)
-            rows = np.flatnonzero(self.copies[:, :, column].any(axis=0))
-            self.basis[row], self.others[column] = self.others[column], -1
-            self._pivot(int(row), int(column))
-            self.copies[:, :, column] = 0
-            pivots -= 1
+        basis = np.append(inside, np.full(copies.shape[1] - len(inside), -1))
+        zeroed = _single_pivots(copies, basis, outside, scales[outside], limit - len(inside))
+        rows, columns = np.flatnonzero(basis >= 0), np.flatnonzero(outside >= 0)
+        tableau = cls(_cells(copies, rows, columns), elements[basis[rows]], elements[outside[columns]])
+        tableau.zeroed = zeroed
+        return tableau
 
     def pattern(self, rows: Any = slice(None), columns: Any = slice(None)) -> Mask:
         return self._pattern[rows, columns]
@@ -114,22 +101,44 @@ class FloatTableau(Tableau):
         return type(self)(_cells(self.copies, rows, columns), self.basis[rows], self.others[columns])
 
     def _update(self, row: int, column: int) -> None:
-        rows, columns = np.flatnonzero(self._pattern[:, column]), np.flatnonzero(self._pattern[row])
-        cells = np.ix_(rows[rows != row], columns[columns != column])
-        self._pivot(row, column)
-        block = self.copies[:, *cells] = without_noise(self.copies[:, *cells])
-        self._pattern[cells] = block[0] != 0
+        inside, outside, rank = self._inside, self._outside, self.rank
+        inside[row], outside[column] = outside[column], inside[row]
+        (first,), returned = self._first, outside < rank
+        columns = first[:, :, np.maximum(outside - rank, 0)]
+        columns[:, :, returned] = np.eye(rank)[:, outside[returned]]
+        # Only the rows whose first basis element has left take part in the solve.
+        entered, left, stayed = inside >= rank, outside[returned], inside[inside < rank]
+        block = first[:, :, inside[entered] - rank]
+        inverse = np.linalg.inv(block[:, left])
+        solved = inverse @ columns[:, left]
+        solved += inverse @ (columns[:, left] - block[:, left] @ solved)
+        self.copies = np.empty_like(columns)
+        self.copies[:, entered], self.copies[:, ~entered] = solved, columns[:, stayed] - block[:, stayed] @ solved
+        self._pattern = np.abs(self.copies[0]) > error_of(self.copies)
 
-    def _pivot(self, row: int, column: int) -> None:
-        copies = self.copies
-        pivot = copies[:, row, column, None].copy()
-        multipliers = copies[:, :, column] / pivot
-        multipliers[:, row] = 0
-        rows = np.flatnonzero(multipliers.any(axis=0))
-        copies[:, rows] -= multipliers[:, rows, None] * copies[:, None, row]
-        copies[:, row] /= pivot
-        copies[:, :, column] = -multipliers
-        copies[:, row, column] = 1 / pivot[:, 0]
+
+def _single_pivots(copies: Array, basis: Indices, others: Indices, scales: NDArray[np.float64], most: int) -> int:
+    """Gauss–Jordan steps, in place, on the rows whose basis element is −1. A column that is used gets −1 in `others`.
+
+    Returns how many entries were set to zero.
+    """
+    merits, rows, zeroed = np.zeros(copies.shape[1:]), np.arange(len(basis)), 0
+    while True:
+        before = np.count_nonzero(copies[0, rows])
+        block = copies[:, rows] = without_noise(copies[:, rows])
+        sizes = np.abs(block[0])
+        zeroed += before - np.count_nonzero(sizes)
+        # A pivot should be large, against growth, and accurate, since its error spreads to all that it meets.
+        accuracy = np.divide(sizes, error_of(block) + _EPSILON * sizes, out=np.zeros_like(sizes), where=sizes > 0)
+        merits[rows] = accuracy * (sizes / scales) * (basis[rows, None] < 0)
+        if not most or not merits.any():
+            return zeroed
+        row, column = np.unravel_index(np.argmax(merits), merits.shape)
+        rows = np.flatnonzero(copies[:, :, column].any(axis=0))
+        scaled = copies[:, row] / copies[:, row, column, None]
+        copies[:, rows] -= copies[:, rows, column, None] * scaled[:, None]
+        copies[:, row], copies[:, :, column] = scaled, 0
+        basis[row], others[column], most = others[column], -1, most - 1
 
 
 def _cells(copies: Array, rows: Indices, columns: Indices) -> Array:

@@ -19,11 +19,12 @@ from robustmcp.placement.controllable.solve import cheapest_placement
 from robustmcp.runtime.deadline import Deadline, OutOfTime
 from robustmcp.spectrum.exact_modes import exact_requirements
 from robustmcp.spectrum.modes import Requirements
+from robustmcp.spectrum.plant import exact_work
 
 _NAMED = 8
 """The modes that the warning names, which keeps it to a line or two."""
-_QUICK_STATES = 60
-"""Up to this size exact arithmetic on full-length digits takes a fraction of a second."""
+_QUICK_EXACT, _QUICK_ROOTS = 2e7, 60
+"""The multiplications, and the states if eigenvalues must be located, that exact arithmetic does within a second."""
 
 
 def doubts(analysis: Analysis, x: Counts | None, bound: float) -> list[str]:
@@ -77,7 +78,7 @@ def _lenient(analysis: Analysis, number: int, deadline: Deadline) -> Requirement
     sure = np.array([not mode.doubtful for mode in own.modes], bool)
     if sure.all():
         return own
-    if plant.n <= _QUICK_STATES:
+    if exact_work(plant) <= _QUICK_EXACT and (plant.region.everything or plant.n <= _QUICK_ROOTS):
         seeds, nothing = (problem.settings.seed, 0), np.zeros(0, np.intp)
         return exact_requirements(plant.exactly(""), problem.candidates_of(number), seeds, deadline, nothing)
     rows, tableaus = np.flatnonzero(sure[own.row_modes]), np.flatnonzero(sure[list(own.tableau_modes)])

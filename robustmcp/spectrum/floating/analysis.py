@@ -58,7 +58,9 @@ def left_spectrum(
     return Spectrum(spectrum.size, tuple(spaces), tuple(warnings))
 
 
-def noisy_spectrum(pieces: list[tuple[Floats, Floats]], deadline: Deadline, region: Region) -> Spectrum:
+def noisy_spectrum(
+    pieces: list[tuple[Floats, Floats]], deadline: Deadline, region: Region, deciding: bool, most_work: float
+) -> Spectrum:
     """As `left_spectrum`, for a block-diagonal matrix whose dense blocks each come with the noise of their entries."""
     found, size = [], 0
     for matrix, noise in pieces:
@@ -66,7 +68,7 @@ def noisy_spectrum(pieces: list[tuple[Floats, Floats]], deadline: Deadline, regi
             cells = np.ix_(states, states)
             found.append(Part.balanced(size + states, NoisyPencil(matrix[cells], noise[cells])))
         size += len(matrix)
-    return _joined((eigenspaces(part, size, region, True, deadline) for part in found), size)
+    return _joined((eigenspaces(part, size, region, deciding, deadline, most_work) for part in found), size)
 
 
 def dropped_warning(name: str, noisy: Noisy | None) -> list[str]:

@@ -24,11 +24,13 @@ _MEASURING_WORK = 4e9
 """The sum of n³ that it may spend on eigenspaces without an estimate, if they serve only to measure a design."""
 
 
-def eigenspaces(part: Part, size: int, region: Region, deciding: bool, deadline: Deadline) -> list[Eigenspace]:
+def eigenspaces(
+    part: Part, size: int, region: Region, deciding: bool, deadline: Deadline, most_work: float = np.inf
+) -> list[Eigenspace]:
     """The eigenspaces of the real and the upper eigenvalues, in a system of `size` states.
 
     Those outside the region are included only where they come for free. Unless they are for `deciding` what is zero,
-    they get no more work than a margin is worth.
+    they get no more work than a margin is worth. `most_work` limits the sum of n³ that eliminations may come to.
     """
     if len(part.states) == 1:
         eigenvalue, radius = (part.unit * each.item() for each in only_eigenvalue(part.pencil))
@@ -48,6 +50,9 @@ def eigenspaces(part: Part, size: int, region: Region, deciding: bool, deadline:
     spare, needed = _SPARE_WORK, np.inf if deciding else _MEASURING_WORK + 3 * work
     # The most doubtful come last, and so are served first.
     pending = [(clusters[k], known.get(k)) for k in sorted(wanted, key=lambda k: known[k].doubt if k in known else 0)]
+    hard = [cluster for cluster, estimate in pending if estimate is None or estimate.blurred]
+    if sum(cluster.size * len(part.drivers(cluster.blocks)) ** 3 for cluster in hard) > most_work:
+        raise Unresolved(f"round-off blurs {sum(cluster.size for cluster in hard):,} of the eigenvalues")
     while pending:
         cluster, estimate = pending.pop()
         work = len(part.drivers(cluster.blocks)) ** 3
