@@ -67,7 +67,7 @@ def main() -> None:
     for name, A in plants(arguments.data):
         for failures in (0, 1) if arguments.only in (None, name) else ():
             plain = rm.place_actuators(A, failures)
-            ratio = plain.radius / dense_radius(A, plain.B.toarray(), failures)
+            ratio = plain.radius / dense_radius(A, plain.B, failures)
             head = f"| {name} | {len(A)} | {failures} | {plain.objective:g} | {plain.radius:.2g} | {ratio:.4f} "
             for factor in FACTORS:
                 tolerance, start = float(f"{factor * plain.radius:.1g}"), time.perf_counter()

@@ -19,18 +19,20 @@ from robustmcp.robustness.doubt import doubt_in, doubted_precision
 from robustmcp.robustness.fragility import DoubtedPart
 from robustmcp.robustness.inputs import Floats, Inputs
 from robustmcp.robustness.parts import Part, Witness, dense_rows, dynamics_of, joined_states
-from robustmcp.robustness.pencil import EPSILON, Array, norm_bound
+from robustmcp.robustness.pencil import Array
 from robustmcp.robustness.radius import ACCURACY, ToleranceProofs, least_residual
 from robustmcp.runtime.deadline import Deadline, OutOfTime
 from robustmcp.spectrum.plant import Plant
 
 MAX_PART = 500
-"""The most states of one connected part. Each value of λ costs a dense factorization of that order."""
+"""The most states, or distinct inputs, of one connected part. Each λ costs a dense factorization of that order."""
 MAX_STATES = 1_000
 """The most states in all whose radius is found unasked."""
 MAX_UNMEASURED = 100
 """The most states that are tested for fragility even when nothing is to be measured."""
 _NAMED_MODES = 3
+_INDEPENDENCE = 0.5
+"""The least singular value that the cure expects of the surviving columns of a B that is in doubt."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +111,8 @@ def assess(
         return result
     blocks = [dense_rows(B.values, states) for states in sets]
     parts = [Part(d, Inputs.of(*block, failures)) for d, block in zip(dynamics_of(plant, sets), blocks, strict=True)]
+    if tolerance is None and max(len(part.inputs.copies) for part in parts) > MAX_PART:
+        return result
     if Domain(plant.region, 1.0).empty:
         parts = blocks = []
     try:
@@ -185,12 +189,13 @@ def _measured(
 
 def _doubt_in_lines(part: Part, B: Floats, columns: Array, precision: Precision) -> Floats:
     first = np.searchsorted(columns, [copies[0] for copies in part.inputs.copies])
-    return doubt_in(B, precision)[:, first] / np.linalg.norm(B[:, first], axis=0)
+    shrink = np.abs(part.inputs.lines).max(axis=0, initial=0) / np.abs(B[:, first]).max(axis=0, initial=0)
+    return doubt_in(B, precision)[:, first] * shrink
 
 
 def _judged(result: Robustness, parts: Sequence[DoubtedPart], radius: float, deadline: Deadline) -> Robustness:
     """With the verdict on fragility. A radius above all the doubt settles it at once."""
-    suspects = [p for p in parts if p.lines.any() or p.spread * p.part.dynamics.unit >= radius]
+    suspects = [p for p in parts if p.reach >= radius]
     total = sum(doubted.part.n**2 for doubted in suspects)
     found = (mode for doubted in suspects for mode in doubted.fragile_modes(deadline, doubted.part.n**2 / total))
     modes: dict[str, complex] = {}
@@ -198,11 +203,7 @@ def _judged(result: Robustness, parts: Sequence[DoubtedPart], radius: float, dea
         modes.setdefault(format_eigenvalue(mode, 3), mode)
     if not modes:
         return replace(result, fragile=False)
-    # Where B is in doubt, a witness may have to turn by that much, which A stretches.
-    reach = max(
-        (p.spread + (4 * norm_bound(p.lines) + 1000 * EPSILON) * norm_bound(p.part.dynamics.A)) * p.part.dynamics.unit
-        for p in parts
-    )
+    reach = max(max(p.reach_if(_INDEPENDENCE), p.reach if p.reach < math.inf else 0) for p in parts)
     cure = _rounded_up(1.05 * reach) if radius <= reach else None
     names = ", ".join(list(modes)[:_NAMED_MODES]) + (" and more" if len(modes) > _NAMED_MODES else "")
     advice = (

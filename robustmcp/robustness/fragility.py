@@ -55,6 +55,22 @@ class DoubtedPart:
             return norm_bound(self.A)
         return norm_bound(self.A) + np.abs(self.part.dynamics.modes[0]).max(initial=0) * norm_bound(self.E)
 
+    @cached_property
+    def reach(self) -> float:
+        """The largest radius, in the plant's terms, that the doubt can explain. It is infinite if B may lose rank."""
+        lines = self.part.inputs.lines
+        if not self.lines.any():
+            return self.spread * self.part.dynamics.unit
+        room = np.linalg.svd(lines, compute_uv=False)[-1] - norm_bound(self.lines)
+        return self.reach_if(room) if room > 0 and lines.shape[1] <= len(lines) else math.inf
+
+    def reach_if(self, independence: float) -> float:
+        """The reach if no survivors have a singular value below this. A witness turns with them; A stretches that."""
+        dynamics = self.part.dynamics
+        turn = 2 * norm_bound(self.lines) / independence + 1000 * EPSILON
+        shift = np.abs(dynamics.modes[0]).max(initial=0) * (1 if dynamics.E is None else norm_bound(dynamics.E))
+        return (self.spread + turn * (norm_bound(dynamics.A) + shift)) * dynamics.unit
+
     def fragile_modes(self, deadline: Deadline, work: float) -> Iterator[complex]:
         """Eigenvalues that some such matrices make uncontrollable. One may come several times."""
         balanced = self._balanced()
@@ -86,7 +102,9 @@ class DoubtedPart:
         ratios = columns / rows[:, None]
         new = Dynamics.of(old.states, old.A * ratios, None if old.E is None else old.E * ratios, old.domain.region)
         mass = new.unit / new.domain.rate
-        new = replace(new, domain=replace(new.domain, rate=new.domain.rate * old.domain.rate))
+        values, vectors = old.modes[0] / new.domain.rate, old.modes[1] * rows
+        domain = replace(new.domain, rate=new.domain.rate * old.domain.rate)
+        new = replace(new, domain=domain, known_modes=(values, vectors / np.linalg.norm(vectors, axis=1)[:, None]))
         scales = rows[:, None] * np.linalg.norm(inputs.lines / rows[:, None], axis=0)
         part = Part(new, replace(inputs, lines=inputs.lines / scales))
         return DoubtedPart(
@@ -107,7 +125,9 @@ class DoubtedPart:
         A[:n, n:], doubt[:n, n:] = weight * inputs.lines[:, doubted], weight * self.lines[:, doubted]
         E = block_diag(np.eye(n) if old.E is None else old.E, nothing)
         lines = np.vstack([inputs.lines * ~doubted, np.eye(len(doubted))[doubted]])
-        dynamics = replace(old, states=np.arange(n + count), A=A, E=E)
+        values, vectors = old.modes
+        modes = values, np.hstack([vectors, -vectors @ inputs.lines[:, doubted]])
+        dynamics = replace(old, states=np.arange(n + count), A=A, E=E, known_modes=modes)
         part = Part(dynamics, Inputs(lines, inputs.copies, inputs.failures))
         return DoubtedPart(part, doubt, None if self.E is None else block_diag(self.E, nothing), 0 * lines)
 

@@ -38,6 +38,7 @@ class Dynamics:
     E: Floats | None
     unit: float
     domain: Domain
+    known_modes: tuple[Array, Array] | None = None
 
     @classmethod
     def of(cls, states: Indices, A: Floats, E: Floats | None, region: Region) -> Dynamics:
@@ -46,7 +47,8 @@ class Dynamics:
 
     @cached_property
     def modes(self) -> tuple[Array, Array]:
-        return left_eigenvectors(self.A, self.E)
+        """As `left_eigenvectors` gives them."""
+        return self.known_modes or left_eigenvectors(self.A, self.E)
 
 
 @dataclass(frozen=True, eq=False)
