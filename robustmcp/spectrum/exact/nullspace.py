@@ -45,23 +45,24 @@ def _eliminate_sparse(equations: list[Equation], deadline: Deadline) -> list[tup
         for unknown in equation:
             uses[unknown].add(number)
     # Each solved equation that holds an unknown will inherit its whole combination, so ties go to the one in fewest.
-    at_first = {unknown: len(numbers) for unknown, numbers in uses.items()}
+    ties = {unknown: -1 / len(numbers) for unknown, numbers in uses.items()}
 
     def cheapest(number: int) -> tuple[int, int, int]:
         equation = equations[number]
-        unknown = min(equation, key=lambda each: (len(uses[each]), at_first[each]))
+        unknown = min(equation, key=lambda each: len(uses[each]) + ties[each])
         return (len(equation) - 1) * (len(uses[unknown]) - 1), number, unknown
 
     queue = [cheapest(number) for number, equation in enumerate(equations) if equation]
     heapq.heapify(queue)
-    solved = []
+    solved, too_dear = [], dict[int, int]()
     while queue:
         deadline.check()
         promised, number, _ = heapq.heappop(queue)
-        if not equations[number]:
+        if not equations[number] or too_dear.get(number) == len(solved):
             continue
         cost, _, unknown = cheapest(number)
         if cost > _DENSE_COST:
+            too_dear[number] = len(solved)  # its other places in the queue need no look until another pivot is made
             continue
         if cost > promised:
             heapq.heappush(queue, (cost, number, unknown))
