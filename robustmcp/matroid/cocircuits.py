@@ -9,11 +9,12 @@ from __future__ import annotations
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmcp.matroid.tableau import Matroid, Tableau
+from robustmcp.matroid.tableau import ExactTableau, Matroid, Tableau
 from robustmcp.model.incidence import Indices, members
 from robustmcp.runtime.deadline import Deadline
 
@@ -91,6 +92,12 @@ def series_classes(tableau: Tableau, deadline: Deadline) -> Iterator[Indices]:
 def _proportional_rows(tableau: Tableau, rows: Indices, deadline: Deadline) -> Iterator[Indices]:
     """The given non-zero rows, in groups that are multiples of each other."""
     alike: defaultdict[bytes, list[int]] = defaultdict(list)
+    if type(tableau) is ExactTableau:
+        # Exact rows are equal once they are scaled to begin with 1, which spares the pivots below.
+        for row, entries in zip(rows.tolist(), _scaled_rows(tableau, rows), strict=True):
+            alike[entries.tobytes()].append(row)
+        yield from map(np.array, alike.values())
+        return
     for row in rows.tolist():
         alike[tableau.row(row).tobytes()].append(row)
     for group in alike.values():
@@ -104,6 +111,15 @@ def _proportional_rows(tableau: Tableau, rows: Indices, deadline: Deadline) -> I
             left = left[~cancelled]
         if len(left):
             yield left
+
+
+def _scaled_rows(tableau: ExactTableau, rows: Indices) -> NDArray[Any]:
+    field, scaled = tableau.field, tableau.field.zeros(len(rows), len(tableau.others))
+    if scaled.size:
+        firsts = field.elements(tableau.table[rows, tableau.pattern(rows).argmax(axis=1)])
+        inverses = field.array([first if first == 0 else 1 / first for first in firsts])
+        field.accumulate(np.arange(len(rows)), rows, inverses, scaled, tableau.table)
+    return scaled
 
 
 def _branch(tableau: Tableau, weights: Weights, limit: int, deadline: Deadline) -> Iterator[Indices]:
