@@ -12,7 +12,7 @@ from robustmcp.conditions.combined import Conditions
 from robustmcp.model.problem import Problem
 from robustmcp.model.rows import Row
 from robustmcp.model.sites import Counts, Sites, meets
-from robustmcp.placement.completion import completed
+from robustmcp.placement.completion import completed, unproven
 from robustmcp.placement.controllable.greedy import Greedy, greedy_placement
 from robustmcp.placement.controllable.repair import prune
 from robustmcp.placement.controllable.solve import cheapest_placement as cheapest_controllable
@@ -54,12 +54,12 @@ def best_placement(conditions: Conditions, schedule: Schedule) -> BestPlacement:
     except OutOfTime:
         greedy, start = None, _stacked(conditions, schedule.final)
     deadline = schedule.for_placement(merging=problem.inputs != "dedicated")
-    figures = {}
+    figures, quick = {}, unproven(conditions)  # greedy's figure needs no certificate
     with until_stopped(deadline):
-        if greedy is not None and (not conditions.further or conditions.accepts(start, schedule.final)):
+        if greedy is not None and (not conditions.further or quick.accepts(start, schedule.final)):
             figures = {"greedy": sites.price(start), "guarantee": greedy.guarantee}
         elif greedy is not None:
-            figures = {"greedy": sites.price(completed_greedily(conditions, start, deadline))}
+            figures = {"greedy": sites.price(completed_greedily(quick, start, deadline))}
     problem.tell("cover", sites.price(start))
     best = improved(conditions, start, deadline, partial(problem.tell, "cover"))
     if not conditions.further and problem.solver != "greedy" and not sites.cost.all():
