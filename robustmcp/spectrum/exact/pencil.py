@@ -8,11 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from robustmcp.finite_field.field import Ints, Polynomial, PrimeField
-from robustmcp.finite_field.krylov import Invariants, Operator, invariants
+from robustmcp.finite_field.krylov import Invariants, Operator
 from robustmcp.finite_field.lu import FactoredOperator
 from robustmcp.model.matrix import Matrix
 from robustmcp.model.region import Region
 from robustmcp.runtime.deadline import Deadline
+from robustmcp.spectrum.exact.acyclic import image, peeled_invariants
 from robustmcp.spectrum.exact.rational import in_region
 from robustmcp.spectrum.exact.shuffle import shuffled
 
@@ -49,7 +50,7 @@ class Pencil:
 
     @cached_property
     def invariants(self) -> Invariants:
-        return invariants(self.operator, self.rng)
+        return peeled_invariants(self.operator, self.rng)
 
     def _divided_transpose(self) -> sparse.csr_array:
         """The transpose of A E⁻¹, for an E with one entry in each row and column."""
@@ -73,4 +74,4 @@ class Pencil:
     def sample(self, polynomial: Polynomial) -> tuple[Operator, Ints]:
         """A random row vector among those that a divisor of the minimal polynomial annuls, from the longest chains."""
         cofactor = self.invariants.minimal // polynomial
-        return self.operator.narrow(self.operator.apply(cofactor, self.field.random(self.rng, self.n)))
+        return image(self.operator, cofactor, self.field.random(self.rng, self.n))
