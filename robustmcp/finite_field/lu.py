@@ -167,8 +167,8 @@ class FactoredOperator(Operator):
             self.deadline.check()
             flat[:] = 0
             flat[source], flat[3 * n] = y, shift
-            self.field.accumulate(*self.steps, work, work)
-            self.field.accumulate(*extra, work, work)
+            for steps in (self.steps, extra):
+                self.field.accumulate(steps[0], steps[1], steps[2], work, work)
             y[:], readings[step] = flat[image], flat[3 * n + 1 :]
         return readings
 

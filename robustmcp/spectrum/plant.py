@@ -6,16 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robustmcp.model.errors import ADVICE_ON_SINGULAR_E, InputError, SizeLimitError
+from robustmcp.model.errors import InputError, SizeLimitError
 from robustmcp.model.matrix import Matrix
 from robustmcp.model.precision import DOUBLE, EXACT
 from robustmcp.model.region import Region
 from robustmcp.model.system import System
 from robustmcp.runtime.deadline import Deadline, OutOfTime
+from robustmcp.spectrum.descriptor.modes import finite_spectrum
+from robustmcp.spectrum.descriptor.reduction import Reduced
+from robustmcp.spectrum.descriptor.structure import Descriptor, exact_descriptor, float_descriptor
 from robustmcp.spectrum.floating.analysis import dropped_warning, left_spectrum, part_sizes
 from robustmcp.spectrum.floating.noise import noise_of
 from robustmcp.spectrum.floating.speed import least_seconds
-from robustmcp.spectrum.spaces import SingularMass, Spectrum, Unresolved
+from robustmcp.spectrum.spaces import Spectrum, Unresolved
 
 ARITHMETICS = ("auto", "exact", "float")
 MAX_STATES = 100_000
@@ -41,6 +44,8 @@ class Plant:
         Whether A, E or the inputs are taken to carry round-off, so that their digits are not the plant.
     caution
         How many times the noise that the precision implies was allowed for in `spectrum`.
+    descriptor
+        Set if E is singular. The modes are then the finite eigenvalues.
     """
 
     A: Matrix
@@ -50,6 +55,7 @@ class Plant:
     warnings: tuple[str, ...] = ()
     rounded: bool = False
     caution: float = 1.0
+    descriptor: Descriptor | None = None
 
     @property
     def n(self) -> int:
@@ -59,9 +65,24 @@ class Plant:
     def arithmetic(self) -> str:
         return "exact" if self.spectrum is None else "float"
 
+    @property
+    def index(self) -> int:
+        """The index of the pencil; 0 if E is invertible."""
+        return 0 if self.descriptor is None else self.descriptor.index
+
+    def reduced(self, purpose: str, deadline: Deadline) -> Reduced:
+        """A plant of index 1 without its algebraic equations. `purpose` begins the refusal of a higher index."""
+        assert self.descriptor is not None and self.E is not None
+        if self.index > 1:
+            raise InputError(
+                f"{purpose} is defined only up to index 1, and this system has index {self.index}: reduce it first."
+            )
+        return self.descriptor.reduction_for(self.A, self.E, deadline).reduced()
+
     def exactly(self, reason: str) -> Plant:
         """The same plant in exact arithmetic, saying why."""
-        return replace(self, spectrum=None, warnings=(f"Exact arithmetic was used, since {reason}.",))
+        notes = self.descriptor.warnings if self.descriptor else ()
+        return replace(self, spectrum=None, warnings=(f"Exact arithmetic was used, since {reason}.", *notes))
 
     def reconsidered(self, reason: str, deadline: Deadline) -> Plant:
         """The plant after a failed check: exact if its digits are the plant, and else with more allowed for noise."""
@@ -86,11 +107,16 @@ class Plant:
     def _analysed(self, deadline: Deadline, deciding: bool = True) -> Spectrum:
         A, E = (self.A, self.E) if deciding else (_as_typed(self.A), self.E and _as_typed(self.E))
         sizes = part_sizes(A, E)
+        if self.descriptor is not None:
+            sizes = sizes * self.descriptor.finite // self.n
         if sizes.max() > MAX_FLOAT_STATES:
             raise Unresolved(f"a connected part has {sizes.max():,} states, above the limit of {MAX_FLOAT_STATES:,}")
         # LAPACK cannot be stopped once it has begun. A margin is not worth the risk of running late; a design is.
         if least_seconds(A, E, sizes) * (1 if deciding else 4) > deadline.remaining():
             raise OutOfTime
+        if self.descriptor is not None and E is not None:
+            reduction = self.descriptor.reduction_for(A, E, deadline)
+            return finite_spectrum(reduction, self.region, deadline, deciding=deciding, caution=self.caution)
         return left_spectrum(A, E, self.region, deadline, deciding=deciding, caution=self.caution)
 
 
@@ -106,8 +132,15 @@ def prepare(
             f"The system has {system.n:,} states, above the limit of {MAX_STATES:,}: `structural=True` takes millions."
         )
     A, E = (system.A.T, system.E and system.E.T) if sensors else (system.A, system.E)
-    if E is not None:
-        _refuse_singular_pattern(E)
+    plant = _settled(A, E, region, arithmetic, inputs, deadline)
+    if plant.spectrum is None and plant.descriptor is None:
+        plant = replace(plant, descriptor=exact_descriptor(A, E, deadline))
+    return replace(plant, warnings=plant.warnings + plant.descriptor.warnings) if plant.descriptor else plant
+
+
+def _settled(
+    A: Matrix, E: Matrix | None, region: Region, arithmetic: str, inputs: Matrix | None, deadline: Deadline
+) -> Plant:
     if arithmetic == "exact":
         return Plant(A, E, region)
     if arithmetic == "float":
@@ -124,17 +157,18 @@ def prepare(
     elif optional and part_sizes(A, E).max() > _QUICK_FLOAT:
         return _at_face_value(plant, "the system is large")
     try:
-        spectrum = plant._analysed(deadline)
-    except SingularMass as reason:
-        raise InputError(f"{reason}. {ADVICE_ON_SINGULAR_E}") from None
+        found = replace(plant, descriptor=float_descriptor(A, E, deadline))
+        spectrum = found._analysed(deadline)
     except Unresolved as reason:
         if optional:
             return _at_face_value(plant, str(reason))
+        if arithmetic == "auto" and (descriptor := exact_descriptor(A, E, deadline)) is not None:
+            return _exact_instead(plant, descriptor, str(reason))
         raise SizeLimitError(
             f'Floating point cannot analyse this system, since {reason}. With `arithmetic="exact"`, exact arithmetic '
             "takes its digits at face value, round-off included."
         ) from None
-    return replace(plant, spectrum=spectrum, warnings=(*notes, *spectrum.warnings))
+    return replace(found, spectrum=spectrum, warnings=(*notes, *spectrum.warnings))
 
 
 def _as_computed(matrix: Matrix) -> Matrix:
@@ -159,12 +193,23 @@ def _at_face_value(plant: Plant, reason: str) -> Plant:
     return replace(plant, warnings=(warning,) * plant.rounded, rounded=False)
 
 
+def _exact_instead(plant: Plant, descriptor: Descriptor, reason: str) -> Plant:
+    """A system with algebraic equations that floating point cannot analyse, as is usual for a stiff circuit."""
+    if not plant.region.everything and (obstacle := _obstacle_to_exact(plant)) is not None:
+        raise SizeLimitError(
+            f"The modes cannot be told apart: in floating point {reason}, and {obstacle}. Ask for all modes, which "
+            "includes these."
+        )
+    warning = f"Exact arithmetic was used, since {reason}. It takes the digits at face value, round-off included."
+    return replace(plant, warnings=(warning,), rounded=False, descriptor=replace(descriptor, obstacle=reason))
+
+
 def _obstacle_to_exact(plant: Plant) -> str | None:
     if not plant.region.everything:
         from robustmcp.spectrum.exact.rational import MAX_BLOCK, strong_blocks
 
         if max(map(len, strong_blocks(plant.A, plant.E))) > MAX_BLOCK:
-            return f"exact arithmetic finds the unstable modes only in blocks of up to {MAX_BLOCK} states"
+            return f"exact arithmetic locates modes only in blocks of up to {MAX_BLOCK} states"
     if exact_work(plant) > _SLOW_EXACT and plant.n <= _QUICK_FLOAT:
         return "the matrix is too large and dense for exact arithmetic to be quick"
     return None
@@ -174,11 +219,3 @@ def exact_work(plant: Plant) -> float:
     """The multiplications of one Krylov sequence of n steps."""
     filled = plant.E is not None and plant.E.values.nnz > plant.n
     return float(plant.n) * (2 * plant.n**2 if filled else plant.A.values.nnz)
-
-
-def _refuse_singular_pattern(E: Matrix) -> None:
-    """The common kind of singular E, found at once. Exact arithmetic finds the others."""
-    from scipy.sparse.csgraph import structural_rank
-
-    if (rank := structural_rank(E.values)) < E.shape[0]:
-        raise InputError(f"E is singular: its rank is at most {rank} of {E.shape[0]}. {ADVICE_ON_SINGULAR_E}")

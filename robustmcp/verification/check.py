@@ -13,6 +13,7 @@ from robustmcp.verification import gramian
 from robustmcp.verification.failure import Failure
 from robustmcp.verification.modal import exact_failure
 from robustmcp.verification.numerical import is_certified, roundoff_failure
+from robustmcp.verification.recomputed import recomputed_failure
 
 _QUICK_EXACT = 1e8
 """The multiplications, some seconds' worth, up to which an exact check is preferred to a certificate."""
@@ -20,7 +21,7 @@ _SLOW_EXACT = 2e9
 """The multiplications, about a minute's worth, above which no exact check is begun after one in floating point."""
 _QUICK_ROOTS = MAX_BLOCK // 4
 """The largest block whose eigenvalues exact arithmetic soon locates, if its entries have full-length digits."""
-FLOAT_ONLY = "The check rests on floating-point error estimates alone: a stricter one would take too long."
+FLOAT_ONLY = "The check rests on floating-point error estimates alone: no stricter one fits this system and the time."
 
 
 def check(plant: Plant, B: Matrix, failures: int, deadline: Deadline) -> tuple[Failure | None, str]:
@@ -34,11 +35,18 @@ def check(plant: Plant, B: Matrix, failures: int, deadline: Deadline) -> tuple[F
     if failure := roundoff_failure(plant.spectrum.within(plant.region), B, failures, deadline, plant.caution):
         return failure, "float"
     with contextlib.suppress(OutOfTime):
+        descriptor = plant.descriptor
         costly = exact_work(plant) > _QUICK_EXACT or not plant.region.everything
-        if costly and is_certified(plant, plant.spectrum, B, failures, deadline):
+        if costly and descriptor is None and is_certified(plant, plant.spectrum, B, failures, deadline):
             return None, "certificate"
-        if plant.n * (plant.A.values.nnz + (plant.E.values.nnz if plant.E else 0)) <= _SLOW_EXACT:
-            return _exactly(plant, B, failures, deadline)
+        # The digits of an E that is singular but for round-off have finite eigenvalues that the plant has not.
+        same_modes = descriptor is None or descriptor.literal == descriptor.finite
+        if same_modes and plant.n * (plant.A.values.nnz + (plant.E.values.nnz if plant.E else 0)) <= _SLOW_EXACT:
+            failure, method = _exactly(plant, B, failures, deadline)
+            if method != "float":
+                return failure, method
+        if descriptor is not None:
+            return recomputed_failure(plant, B, failures, deadline), "float"
     return None, "float"
 
 
