@@ -63,6 +63,3 @@ class Patience:
 
 Observer = Callable[[Solution], None]
 """Told of a solver's progress, on the thread that started the solve."""
-
-
-Trial = Patience

@@ -4,6 +4,7 @@ The names in ``__all__`` are public. The others imported here serve the rest of 
 """
 
 from robustmcp.cover.api import cover_model, optimal_covers, solve_cover, solve_model
+from robustmcp.cover.domination import dominating_set
 from robustmcp.cover.engine import solve_problem as solve_problem
 from robustmcp.cover.greedy import greedy_cover as greedy_cover
 from robustmcp.cover.greedy import greedy_guarantee as greedy_guarantee
@@ -11,4 +12,4 @@ from robustmcp.cover.greedy import residual_greedy as residual_greedy
 from robustmcp.cover.problem import CoverProblem as CoverProblem
 from robustmcp.cover.result import CoverResult
 
-__all__ = ["CoverResult", "cover_model", "optimal_covers", "solve_cover", "solve_model"]
+__all__ = ["CoverResult", "cover_model", "dominating_set", "optimal_covers", "solve_cover", "solve_model"]

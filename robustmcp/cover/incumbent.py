@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from robustmcp.cover.costs import units_of
 from robustmcp.cover.greedy import greedy_guarantee
@@ -27,7 +26,11 @@ class Incumbent:
 
     def __init__(self, problem: CoverProblem, deadline: Deadline, callback: Callback | None) -> None:
         self.problem, self.units = problem, units_of(problem)
-        self.scaled = problem if self.units.unit == 1 else replace(problem, cost=self.units.cost)
+        self.scaled = (
+            problem
+            if self.units.unit == 1
+            else CoverProblem(problem.matrix, problem.demand, self.units.cost, problem.caps)
+        )
         self.x: Counts | None = None
         self.value, self.bound = float("inf"), 0.0
         self.greedy: float | None = None

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from robustmcp.cover.kernels import Incidence
@@ -15,14 +15,14 @@ from robustmcp.cover.kernels import Incidence
 Counts = NDArray[np.int64]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class CoverProblem:
     """Minimize ``cost @ x`` over whole ``0 <= x <= caps`` with ``incidence @ x >= demand``.
 
     Attributes
     ----------
-    incidence
-        Elements × sets. Any stored non-zero counts as 1.
+    matrix
+        Elements × sets, as the kernels take it. It may be given as a sparse array, whose non-zeros all count as 1.
     demand
         How often each element must be covered.
     cost
@@ -31,23 +31,22 @@ class CoverProblem:
         The most copies of each set.
     """
 
-    incidence: sparse.csr_array
+    matrix: Incidence
     demand: Counts
     cost: NDArray[np.float64]
     caps: Counts
 
-    def __post_init__(self) -> None:
-        matrix = self.incidence
-        if not (isinstance(matrix, sparse.csr_array) and matrix.has_canonical_format and matrix.data.all()):
-            matrix = sparse.csr_array(matrix, dtype=bool, copy=True)
-            matrix.sum_duplicates()
-            matrix.eliminate_zeros()
-        if matrix.dtype != np.int32 or (matrix.data != 1).any():
-            matrix = sparse.csr_array((np.ones(matrix.nnz, np.int32), matrix.indices, matrix.indptr), matrix.shape)
-        object.__setattr__(self, "incidence", matrix)
-        object.__setattr__(self, "demand", np.full(matrix.shape[0], self.demand, dtype=np.int64))
-        object.__setattr__(self, "cost", np.full(matrix.shape[1], self.cost, dtype=np.float64))
-        object.__setattr__(self, "caps", np.full(matrix.shape[1], self.caps, dtype=np.int64))
+    def __init__(self, matrix: Incidence | sparse.sparray, demand: ArrayLike, cost: ArrayLike, caps: ArrayLike) -> None:
+        if not isinstance(matrix, Incidence):
+            if not (isinstance(matrix, sparse.csr_array) and matrix.has_canonical_format and matrix.data.all()):
+                matrix = sparse.csr_array(matrix, dtype=bool, copy=True)
+                matrix.sum_duplicates()
+                matrix.eliminate_zeros()
+            matrix = Incidence(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.shape[1])
+        object.__setattr__(self, "matrix", matrix)
+        object.__setattr__(self, "demand", np.full(matrix.m, demand, dtype=np.int64))
+        object.__setattr__(self, "cost", np.full(matrix.n, cost, dtype=np.float64))
+        object.__setattr__(self, "caps", np.full(matrix.n, caps, dtype=np.int64))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -55,22 +54,24 @@ class CoverProblem:
         return len(self.demand), len(self.cost)
 
     @cached_property
-    def by_set(self) -> sparse.csc_array:
-        return self.incidence.tocsc()
-
-    @cached_property
-    def matrix(self) -> Incidence:
-        """`incidence` as the kernels take it."""
-        return Incidence(self.incidence.indptr, self.incidence.indices, self.by_set.indptr, self.by_set.indices)
+    def incidence(self) -> sparse.csr_array:
+        starts, members = self.matrix.by_element()
+        return sparse.csr_array((np.ones(len(members), np.int32), members, starts), self.shape)
 
     @cached_property
     def element_sizes(self) -> NDArray[np.integer]:
         """By element, the number of sets that hold it."""
-        return np.diff(self.incidence.indptr)
+        starts = self.matrix.by_element()[0]
+        return starts[1:] - starts[:-1]
 
     @cached_property
     def set_sizes(self) -> NDArray[np.integer]:
-        return np.diff(self.by_set.indptr)
+        starts = self.matrix.by_set()[0]
+        return starts[1:] - starts[:-1]
+
+    @property
+    def entries(self) -> int:
+        return len(self.matrix.by_element()[1])
 
     def price(self, x: Counts) -> float:
         """The cost of `x`, summed without regard to the order of the sets."""
@@ -82,5 +83,5 @@ class CoverProblem:
 
     def uncoverable(self) -> int | None:
         """The first element whose demand exceeds all that its sets can give; None if the problem has a solution."""
-        short = self.incidence @ self.caps < self.demand
+        short = self.matrix.coverage(self.caps) < self.demand
         return int(short.argmax()) if short.any() else None

@@ -102,9 +102,9 @@ class PrimeField:
 
     def accumulate(self, targets: Any, sources: Any, factors: Any, out: NDArray[Any], rows: NDArray[Any]) -> None:
         """In order of k, add factors[k] times rows[sources[k]] to out[targets[k]]."""
-        lists = (np.ascontiguousarray(each, dtype=np.int64) for each in (targets, sources, factors))
+        targets, sources, factors = (np.ascontiguousarray(each, np.int64) for each in (targets, sources, factors))
         rows = np.ascontiguousarray(rows)
-        kernels.accumulate(*lists, out, rows, self.p, self.reciprocal)
+        kernels.accumulate(targets, sources, factors, out, rows, self.p, self.reciprocal)
 
     def exchange(self, table: NDArray[Any], row: int, column: int) -> None:
         inverse = pow(int(table[row, column]), -1, self.p)
@@ -154,9 +154,11 @@ class ExtensionField:
             flat_out, flat_rows = (each["terms"].reshape(len(each), width) for each in (out, rows))
             self.base.accumulate(targets, sources, factors, flat_out, flat_rows)
             return
-        lists = (np.ascontiguousarray(each, dtype=np.int64) for each in (targets, sources, factors["terms"]))
+        targets, sources, terms = (
+            np.ascontiguousarray(each, np.int64) for each in (targets, sources, factors["terms"])
+        )
         arrays = out["terms"], np.ascontiguousarray(rows["terms"]), self._rule
-        kernels.accumulate_polynomials(*lists, *arrays, self.base.p, self.base.reciprocal)
+        kernels.accumulate_polynomials(targets, sources, terms, *arrays, self.base.p, self.base.reciprocal)
 
     def exchange(self, table: NDArray[Any], row: int, column: int) -> None:
         factors, old = table[:, column].copy(), table[[row]]

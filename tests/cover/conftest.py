@@ -1,5 +1,19 @@
 import pytest
 
+from robustmcp.cover.search import auto
+
+
+@pytest.fixture
+def without_tables(monkeypatch):
+    """Dynamic programming would solve most small problems before branch and bound saw them."""
+    monkeypatch.setattr(auto, "suits_decomposition", lambda problem: False)
+
+
+@pytest.fixture(params=["tables", "tree"])
+def either_method(request):
+    if request.param == "tree":
+        request.getfixturevalue("without_tables")
+
 
 @pytest.fixture
 def spy(monkeypatch):

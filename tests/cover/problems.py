@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import optimize, sparse, spatial
 
 from robustmcp.cover import CoverProblem
 
@@ -76,3 +76,11 @@ def highs_optimum(problem, integer=True):
 
 def is_cover(problem, x):
     return (x >= 0).all() and (x <= problem.caps).all() and (problem.incidence.toarray() @ x >= problem.demand).all()
+
+
+def geometric_problem(seed, nodes, degree, demand=1, cap=None, cost=1.0):
+    """Domination of random points in a square, each with about `degree` neighbours."""
+    points = np.random.default_rng(seed).random((nodes, 2))
+    incidence = sparse.csr_array(spatial.distance_matrix(points, points) ** 2 <= degree / np.pi / nodes)
+    caps = np.full(nodes, cap or np.max(demand))
+    return CoverProblem(incidence, np.minimum(demand, incidence @ caps), cost, caps)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -16,13 +17,18 @@ from tests.cover.problems import arguments, highs_optimum, regular_problem
 ROOT = Path(__file__).parents[2]
 
 STEPS = """
+import numpy
 from robustmcp import solve_cover
-from robustmcp.cover.search import auto, schedule
-from tests.cover.problems import arguments, regular_problem
+from robustmcp.cover.search import auto, decomposition, schedule
+from tests.cover.problems import arguments, geometric_problem, regular_problem
 auto._FIRST_TURN, schedule._LONGEST_ROUND = 10**12, 10**5
-for seed, dearest in enumerate([1, 1, 3, 3, 40]):
-    problem = regular_problem(seed, 45, 30, 4, dearest, 2)
+decomposition._BEAMS, decomposition._PAIRS_BEFORE_ASCENT, decomposition._LOCAL_AFTER = (4, 16, 256), 50, 10**5
+def trace(problem):
     solve_cover(*arguments(problem), callback=lambda now: print(now.lower_bound, now.x.tolist()))
+trace(geometric_problem(0, 70, 9, 2, cost=1 + 2**0.5 * (numpy.arange(70) % 3) / 10))
+auto.suits_decomposition = lambda problem: False
+for seed, dearest in enumerate([1, 1, 3, 3, 40]):
+    trace(regular_problem(seed, 45, 30, 4, dearest, 2))
 """
 
 
@@ -79,3 +85,10 @@ for size in (50, 120):
     assert [first, second] == [["optimal", highs_optimum(problems[0])], ["optimal", highs_optimum(problems[1]), []]]
     assert "uncompiled" in note and "install a C compiler" in note
     assert not COMPILED or not solve_cover(*arguments(problems[0])).warnings
+
+
+def test_no_kernel_declares_a_number_that_is_narrower_when_compiled():
+    """In `declare` and `cast`, unlike in an annotation, Cython reads `float` and `int` as C's types of 32 bits."""
+    sources = [path for path in (ROOT / "robustmcp").rglob("*.py") if "kernels" in (path.stem, path.parent.name)]
+    narrow = re.compile(r"cython\.(declare|cast)\((float|int)\b")
+    assert sources and [path for path in sources if narrow.search(path.read_text("utf-8"))] == []

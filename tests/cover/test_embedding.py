@@ -13,8 +13,10 @@ import pytest
 
 from robustmcp.cover import solve_cover
 from robustmcp.cover.search import auto, highs, schedule
+from robustmcp.cover.search.decomposition import Decomposition
 from robustmcp.cover.search.portfolio import Portfolio
-from tests.cover.problems import affine_lines, arguments, highs_optimum, regular_problem
+from robustmcp.runtime.build import COMPILED
+from tests.cover.problems import arguments, geometric_problem, highs_optimum, regular_problem
 
 ROOT = Path(__file__).parents[2]
 
@@ -32,7 +34,11 @@ def children():
 
 
 def cover_of(seed, solver="auto", threads=2):
-    problem = regular_problem(seed, 40, 24, 4, 3, 2)
+    """For `auto` these have many optima, and take enough rounds for a second thread to find one of its own."""
+    if solver != "auto":
+        problem = regular_problem(seed, 40, 24, 4, 3, 2)
+    else:
+        problem = regular_problem(seed, 70, 50, 5, 2, 2) if seed % 2 else geometric_problem(seed, 500, 12)
     return solve_cover(*arguments(problem), solver=solver, threads=threads).x.tolist()
 
 
@@ -56,8 +62,12 @@ def test_threads_get_the_covers_of_serial_calls_in_silence(solver, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_one_thread_finds_the_cover_of_two():
-    assert [cover_of(seed, threads=1) for seed in range(10)] == [cover_of(seed) for seed in range(10)]
+def test_one_thread_finds_the_cover_of_two(spy):
+    started = spy(threading.Thread, "start")
+    alone = [cover_of(seed, threads=1) for seed in range(10)]
+    assert not started
+    assert alone == [cover_of(seed) for seed in range(10)]
+    assert len(started) >= (8 if COMPILED else 0)
 
 
 def test_worker_processes():
@@ -66,40 +76,53 @@ def test_worker_processes():
         assert pool.starmap_async(cover_of, [(0, "auto"), (0, "highs")]).get(60) == expected
 
 
-@pytest.fixture
-def racing(monkeypatch):
-    """HiGHS joins at once, and never retires."""
-    monkeypatch.setattr(auto, "_FIRST_TURN", 1)
-    monkeypatch.setattr(Portfolio, "is_stalling", lambda self: True)
+@pytest.fixture(params=[Portfolio, Decomposition])
+def racer(request, monkeypatch):
+    """The method that HiGHS joins at once, never to retire."""
+    if not COMPILED:
+        pytest.skip("uncompiled kernels leave the problem to HiGHS")
+    monkeypatch.setattr(auto, "_FIRST_TURN", 1 if request.param is Portfolio else 0)
+    monkeypatch.setattr(auto, "suits_decomposition", lambda problem: request.param is Decomposition)
+    monkeypatch.setattr(auto, "_suits_highs", lambda problem: request.param is Decomposition)
+    monkeypatch.setattr(request.param, "is_stalling", lambda self: True)
     monkeypatch.setattr(highs, "_TRIAL_NODES", 10**9)
+    return request.param
 
 
 @pytest.mark.parametrize("tick", [1, 10**9])
-def test_the_race_gives_one_cover_whichever_side_is_delayed(racing, monkeypatch, tick):
+def test_the_race_gives_one_cover_whichever_side_is_delayed(racer, monkeypatch, spy, tick):
     monkeypatch.setattr(highs, "_TICK", tick)
-    problem, step = regular_problem(2, 60, 40, 4, 2), Portfolio.step
+    problem, step, races = regular_problem(2, 60, 40, 4, 2), racer.step, spy(auto, "HighsRace")
     threads, processes = threading.active_count(), children()
     prompt = solve_cover(*arguments(problem))
-    monkeypatch.setattr(Portfolio, "step", lambda self: time.sleep(0.25) or step(self))
+
+    def wait_for_highs(search):
+        if len(races) == 2:
+            races[1]._remote.ended.wait(60)
+        step(search)
+
+    monkeypatch.setattr(racer, "step", wait_for_highs)
     delayed = solve_cover(*arguments(problem))
+    assert len(races) == 2 and races[1]._has_proof()
     assert prompt.x.tolist() == delayed.x.tolist()
     assert (delayed.status, delayed.objective) == ("optimal", highs_optimum(problem))
     assert (threading.active_count(), children()) == (threads, processes)
 
 
-def test_highs_finishes_what_the_search_cannot(racing, monkeypatch):
-    step = Portfolio.step
-
-    def idle(self):
-        self.work += schedule.MILLISECOND
+def test_highs_finishes_what_the_search_cannot(racer, monkeypatch, spy):
+    def idle(search):
+        search.work += schedule.MILLISECOND
         time.sleep(0.001)
 
-    monkeypatch.setattr(Portfolio, "step", lambda self: idle(self) if self.work else step(self))
-    problem = regular_problem(2, 60, 40, 4, 2)
+    monkeypatch.setattr(racer, "step", idle)
+    problem, verdicts = regular_problem(2, 60, 40, 4, 2), spy(highs.HighsRace, "findings")
     result = solve_cover(*arguments(problem))
     assert (result.status, result.objective) == ("optimal", highs_optimum(problem))
+    assert result.greedy > result.objective and verdicts
 
 
-def test_the_search_does_without_child_processes(racing, monkeypatch):
+def test_the_search_does_without_child_processes(racer, monkeypatch, spy):
     monkeypatch.setattr(sys, "executable", "")
-    assert solve_cover(affine_lines(3).incidence).lower_bound == 18
+    problem, races = regular_problem(2, 60, 40, 4, 2), spy(auto, "HighsRace")
+    assert solve_cover(*arguments(problem)).lower_bound == highs_optimum(problem)
+    assert isinstance(races[0]._remote.error, ChildProcessError)

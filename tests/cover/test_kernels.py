@@ -24,8 +24,7 @@ FOREVER = 2**62
 
 
 def kernel_arguments(problem):
-    rows, columns = problem.incidence, problem.incidence.tocsc()
-    matrix = Incidence(rows.indptr, rows.indices, columns.indptr, columns.indices)
+    matrix = Incidence(problem.incidence.indptr, problem.incidence.indices, problem.shape[1])
     return matrix, problem.demand, problem.cost, problem.caps
 
 

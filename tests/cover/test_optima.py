@@ -8,11 +8,9 @@ import pytest
 from scipy import sparse
 
 from robustmcp.cover import CoverProblem, optimal_covers, solve_cover
-from robustmcp.cover.presolve import connected_components, presolve
-from robustmcp.cover.search import auto, portfolio, schedule
+from robustmcp.cover.search import auto, cuts, portfolio, schedule
 from robustmcp.cover.search.workers import WorkerPool
 from robustmcp.io.covers import read_cover
-from robustmcp.runtime.deadline import Deadline
 from tests.cover.problems import (
     affine_lines,
     all_covers,
@@ -42,17 +40,21 @@ def test_every_solver_agrees_with_brute_force(solver):
 
 
 @pytest.mark.parametrize("batch", range(4))
-def test_auto_agrees_with_highs(batch):
+def test_auto_agrees_with_highs(batch, request):
+    if batch % 2:
+        request.getfixturevalue("without_tables")
     for seed in range(500 * batch, 500 * batch + 500):
         problem = random_problem(seed, most=24)
         assert_solves(problem, highs_optimum(problem), seed=seed)
 
 
 @pytest.mark.parametrize("threads", [1, 4])
-def test_trees_of_some_depth_agree_with_highs(threads):
+def test_trees_of_some_depth_agree_with_highs(threads, without_tables, spy):
+    rounds = spy(portfolio.BranchAndBound, "tasks")
     for seed, (dearest, demand, cap) in enumerate([(1, 1, 1), (1, 2, 2), (5, 3, 1), (100, 2, 1), (20, 7, 7)]):
         problem = regular_problem(seed, 50, 36, 5, dearest, demand, cap)
         assert_solves(problem, highs_optimum(problem), threads=threads)
+    assert max(map(len, rounds)) >= min(3, 1 + threads), "no tree was shared"
 
 
 def test_the_tree_alone_finds_the_optimum_from_the_worst_start(monkeypatch):
@@ -67,7 +69,7 @@ def test_the_tree_alone_finds_the_optimum_from_the_worst_start(monkeypatch):
         cost = problem.cost + (0 if whole else rng.random(16))
         problem = CoverProblem(problem.incidence, problem.demand, cost, problem.caps)
         with closing(WorkerPool(1)) as pool:
-            run = portfolio.Portfolio(problem, problem.caps, whole, seed, 2, pool)
+            run = portfolio.Portfolio(problem, problem.caps, whole, seed, pool, 2)
             bounds = []
             while not run.finished:
                 run.step()
@@ -77,30 +79,24 @@ def test_the_tree_alone_finds_the_optimum_from_the_worst_start(monkeypatch):
         assert max(bounds) <= optimum * (1 + 1e-9)
 
 
-def test_cuts_in_the_search_keep_the_optimum(monkeypatch):
+def test_cuts_in_the_search_keep_the_optimum(monkeypatch, without_tables, spy):
+    found, strengthened = spy(cuts, "parity_cuts"), spy(portfolio, "replace")
     monkeypatch.setattr(schedule.Schedule, "cuts_are_due", lambda self: self.tree.spent < 200_000)
     monkeypatch.setattr(portfolio, "suits_bitsets", lambda problem: False)
     for seed in range(40):
         problem = regular_problem(seed, 70, 40, 2 + seed % 2, 1 + seed % 3, 1 + seed % 5 // 3, 1 + seed % 4 // 3)
         assert_solves(problem, highs_optimum(problem))
+    assert sum(map(len, found)) > 50 and strengthened, "no cuts were used"
 
 
-def test_restarts_of_the_local_search_keep_the_optimum(monkeypatch):
+def test_restarts_of_the_local_search_keep_the_optimum(monkeypatch, without_tables, spy):
+    starts = spy(portfolio, "LocalSearch")
     monkeypatch.setattr(schedule, "_LOCAL_PATIENCE", 0)
     monkeypatch.setattr(portfolio, "_LONG_ROOT", 0)
     for seed in range(5):
-        problem = regular_problem(seed, 20, 250, 40, 2)
+        problem = regular_problem(seed, 40, 300, 30, 2)
         assert_solves(problem, highs_optimum(problem))
-
-
-def test_presolve_keeps_the_optimum_and_the_cover():
-    for seed in range(1000):
-        problem = random_problem(seed, most=6)
-        reduction, x = presolve(problem, problem.caps, Deadline())
-        assert is_cover(problem, reduction.restore(x))
-        parts = connected_components(reduction.problem) if len(x) else []
-        optimum = problem.cost @ reduction.base + sum(brute_optimum(part) for _, part in parts)
-        assert optimum == pytest.approx(brute_optimum(problem))
+    assert len(starts) > 2 * 5
 
 
 def test_a_capped_set_does_not_dominate():
@@ -117,6 +113,7 @@ def test_connected_components_add_up():
 
 @pytest.mark.parametrize("solver", ["auto", "highs"])
 @pytest.mark.parametrize("scale", [1e-30, 1e-9, 1e9, 1e30])
+@pytest.mark.usefixtures("either_method")
 def test_the_scale_of_the_costs_does_not_matter(solver, scale):
     shape = regular_problem(1, 20, 12, 3)
     problem = CoverProblem(shape.incidence, 1, scale * np.random.default_rng(1).uniform(1, 2, 12), 1)
@@ -124,6 +121,7 @@ def test_the_scale_of_the_costs_does_not_matter(solver, scale):
     assert result.objective / scale == pytest.approx(brute_optimum(problem) / scale, rel=1e-9)
 
 
+@pytest.mark.usefixtures("either_method")
 def test_large_whole_costs_are_exact():
     for seed in range(30):
         shape = regular_problem(seed, 20, 12, 3, 5)
@@ -131,16 +129,19 @@ def test_large_whole_costs_are_exact():
         assert solve_cover(*arguments(problem)).objective == brute_optimum(problem)
 
 
+@pytest.mark.usefixtures("either_method")
 def test_cap_sets():
     assert_solves(affine_lines(2), 9 - 4)
     assert_solves(affine_lines(3), 27 - 9)
 
 
-def test_a_part_that_is_left_to_highs(monkeypatch):
+def test_a_component_that_is_left_to_highs(monkeypatch, without_tables, spy):
+    answers = spy(auto, "solve_program")
     monkeypatch.setattr(auto, "_LONGEST_BASIS", 0)
     for seed in range(5):
-        problem = regular_problem(seed, 20, 12, 3, 5)
+        problem = regular_problem(seed, 30, 12, 4, 5)
         assert_solves(problem, brute_optimum(problem))
+    assert len(answers) >= 3
 
 
 @pytest.mark.parametrize("solver", ["auto", "highs", "cpsat"])

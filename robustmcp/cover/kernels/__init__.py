@@ -6,10 +6,27 @@ depend on the load of the machine.
 """
 
 from robustmcp.cover.kernels.arrays import Incidence
+from robustmcp.cover.kernels.ascent import Ascent
 from robustmcp.cover.kernels.bitsets import BitsetTree
-from robustmcp.cover.kernels.greedy import Greedy, trim
+from robustmcp.cover.kernels.clusters import Clusters
+from robustmcp.cover.kernels.greedy import Greedy, packed_worth, trim
 from robustmcp.cover.kernels.local import RowWeighting
+from robustmcp.cover.kernels.merging import Merging
+from robustmcp.cover.kernels.presolve import Presolver
 from robustmcp.cover.kernels.simplex import DualSimplex
 from robustmcp.cover.kernels.tree import Tree
 
-__all__ = ["BitsetTree", "DualSimplex", "Greedy", "Incidence", "RowWeighting", "Tree", "trim"]
+__all__ = [
+    "Ascent",
+    "BitsetTree",
+    "Clusters",
+    "DualSimplex",
+    "Greedy",
+    "Incidence",
+    "Merging",
+    "Presolver",
+    "RowWeighting",
+    "Tree",
+    "packed_worth",
+    "trim",
+]

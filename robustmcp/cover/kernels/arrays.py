@@ -71,20 +71,40 @@ class Incidence(ArrayOwner):
     ``elements[column[j]:column[j + 1]]``. Both ascend.
     """
 
-    m: Int
-    n: Int
+    m = cython.declare(Int, visibility="readonly")
+    n = cython.declare(Int, visibility="readonly")
     row: IndexPointer
     sets: IndexPointer
     column: IndexPointer
     elements: IndexPointer
 
-    def __init__(self, row: Any, sets: Any, column: Any, elements: Any) -> None:
-        self.m, self.n = len(row) - 1, len(column) - 1
-        self.row, self.sets = self.indices(row), self.indices(sets)
-        self.column, self.elements = self.indices(column), self.indices(elements)
+    def __init__(self, row: Any, sets: Any, n: Int) -> None:
+        self.m, self.n, self.row, self.sets = len(row) - 1, n, self.indices(row), self.indices(sets)
+        self.column, self.elements = (
+            self.indices(np.zeros(n + 2, np.int32)),
+            self.indices(np.empty(len(sets), np.int32)),
+        )
+        with cython.nogil:
+            # A counting sort. While it fills, column[j + 1] is the next free place of set j.
+            for k in range(self.row[self.m]):
+                self.column[self.sets[k] + 2] += 1
+            for j in range(n):
+                self.column[j + 2] += self.column[j + 1]
+            for i in range(self.m):
+                for k in range(self.row[i], self.row[i + 1]):
+                    self.elements[self.column[self.sets[k] + 1]] = i
+                    self.column[self.sets[k] + 1] += 1
 
     def __reduce__(self) -> Any:
-        return Incidence, tuple(self.owned)
+        return Incidence, (*self.by_element(), self.n)
+
+    def by_element(self) -> tuple:
+        """The arrays `row` and `sets`."""
+        return self.owned[0], self.owned[1]
+
+    def by_set(self) -> tuple:
+        """The arrays `column` and `elements`."""
+        return self.owned[2][: self.n + 1], self.owned[3]
 
     @cython.cfunc
     @cython.inline
@@ -126,3 +146,59 @@ class Incidence(ArrayOwner):
                     for k in range(self.column[j], self.column[j + 1]):
                         covered[self.elements[k]] += x[j]
         return counts
+
+    def useful_sets(self, caps: ConstInts, demand: ConstInts) -> Any:
+        """The sets that have a positive cap and hold an element with a positive demand."""
+        found = np.empty(self.n, np.int64)
+        useful: Ints = found
+        count: Int = 0
+        for j in range(self.n):
+            if caps[j] > 0:
+                for k in range(self.column[j], self.column[j + 1]):
+                    if demand[self.elements[k]] > 0:
+                        useful[count] = j
+                        count += 1
+                        break
+        return found[:count]
+
+    def submatrix(self, rows: ConstInts, numbers: ConstInts, n: Int) -> Incidence:
+        """The given rows, and n sets: set j becomes ``numbers[j]``, or goes if that is negative. Order must be kept."""
+        most: Int = 1
+        for place in range(len(rows)):
+            most += self.row_size(rows[place])
+        starts, members = np.zeros(len(rows) + 1, np.int32), np.empty(most, np.int32)
+        row, sets = index_pointer(starts), index_pointer(members)
+        count: Int = 0
+        with cython.nogil:
+            for place in range(len(rows)):
+                for k in range(self.row[rows[place]], self.row[rows[place] + 1]):
+                    sets[count] = numbers[self.sets[k]]
+                    count += numbers[self.sets[k]] >= 0
+                row[place + 1] = count
+        return Incidence(starts, members[:count], n)
+
+    def components(self) -> tuple:
+        """The number of each set's connected component, and of each element's. An element in no set gets -1."""
+        of_sets, of_elements = np.full(self.n, -1, np.int64), np.full(self.m, -1, np.int64)
+        set_label: Ints = of_sets
+        element_label: Ints = of_elements
+        stack: Ints = np.empty(self.n + 1, np.int64)
+        label: Int = -1
+        depth: Int = 0
+        with cython.nogil:
+            for first in range(self.n):
+                if set_label[first] < 0:
+                    label += 1
+                    set_label[first], stack[0], depth = label, first, 1
+                while depth:
+                    depth -= 1
+                    j = stack[depth]
+                    for k in range(self.column[j], self.column[j + 1]):
+                        i = self.elements[k]
+                        if element_label[i] < 0:
+                            element_label[i] = label
+                            for place in range(self.row[i], self.row[i + 1]):
+                                if set_label[self.sets[place]] < 0:
+                                    set_label[self.sets[place]], stack[depth] = label, self.sets[place]
+                                    depth += 1
+        return of_sets, of_elements

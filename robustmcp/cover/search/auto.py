@@ -1,4 +1,4 @@
-"""The fast path: presolve, then for each independent component the method that suits its shape."""
+"""The fast path: presolve, then for each connected component the method that suits its shape."""
 
 from __future__ import annotations
 
@@ -16,8 +16,10 @@ from robustmcp.cover.incumbent import Incumbent
 from robustmcp.cover.presolve import Reduction, presolve
 from robustmcp.cover.problem import CoverProblem
 from robustmcp.cover.search.components import Component, Components, Proven
+from robustmcp.cover.search.decomposition import Decomposition, suits_decomposition
 from robustmcp.cover.search.highs import HighsRace, as_program, findings
 from robustmcp.cover.search.local import LocalSearch
+from robustmcp.cover.search.method import Search
 from robustmcp.cover.search.portfolio import Portfolio
 from robustmcp.cover.search.schedule import MILLISECOND
 from robustmcp.cover.search.workers import WorkerPool
@@ -26,12 +28,14 @@ from robustmcp.runtime.build import COMPILED
 from robustmcp.runtime.deadline import Deadline
 
 _FIRST_TURN = 50 * MILLISECOND if COMPILED else MILLISECOND // 2
-"""The work that each component gets before any gets more. Uncompiled kernels then make way for HiGHS."""
+"""The work that a method gets on each component before any gets more. Uncompiled kernels then make way for HiGHS."""
 # With a longer basis, or more entries in its dense inverse, a pivot is slower than one with HiGHS's sparse factors.
 _LONGEST_BASIS = 1000 if COMPILED else 100
 _LARGEST_TABLE = 6_000_000 if COMPILED else 10_000
 _LARGEST_EXACT_COST = 1e9
 """Beyond this the tolerances of HiGHS can hide a difference of 1."""
+_LOCAL_SEARCH_AFTER = 1.0
+"""Seconds. Until then HiGHS may be working in this process, and has both cores."""
 
 
 def solve_auto(incumbent: Incumbent, settings: Settings, deadline: Deadline) -> None:
@@ -74,16 +78,9 @@ class _Solver:
 
     def solve(self) -> None:
         """Each component has a short turn first, lest a hard one leave the others with their greedy covers."""
-        unfinished: deque[tuple[Component, Portfolio | None]] = deque()
+        unfinished: deque[tuple[Component, Search | None]] = deque()
         for component in filter(self.components.is_open, self.components.members):
-            search = None
-            if not _suits_highs(component.problem):
-                width = max(2, self.settings.threads)  # one thread runs two tasks in turn, and finds the same cover
-                search = Portfolio(
-                    component.problem, component.x, self.components.whole, self.settings.seed, width, self.pool
-                )
-                while self.components.is_open(component) and search.work < _FIRST_TURN:
-                    self._step(component, search)
+            search = self._first_turn(component)
             if self.components.is_open(component):
                 unfinished.append((component, search))
         while unfinished:
@@ -93,20 +90,37 @@ class _Solver:
             else:
                 self._leave_to_highs(component)
 
-    def _step(self, component: Component, search: Portfolio) -> None:
+    def _first_turn(self, component: Component) -> Search | None:
+        """Try the methods that suit the component, and return the more promising."""
+        problem, common = component.problem, (self.components.whole, self.settings.seed, self.pool)
+        tables = Decomposition(problem, component.x, *common) if suits_decomposition(problem) else None
+        while tables and tables.is_narrow and tables.work < _FIRST_TURN and self.components.is_open(component):
+            self._step(component, tables)
+        if _suits_highs(problem) or not self.components.is_open(component):
+            return tables
+        width = max(2, self.settings.threads)  # one thread runs two tasks in turn, and finds the same cover
+        tree = Portfolio(problem, component.x, *common, width)
+        while tree.work < _FIRST_TURN and self.components.is_open(component):
+            self._step(component, tree)
+        if tables and tables.is_narrow and tables.raw_bound > tree.raw_bound and tree.value < _LARGEST_EXACT_COST:
+            tables.offer([tree.x])
+            return tables
+        return tree
+
+    def _step(self, component: Component, search: Search) -> None:
         self.deadline.check()
-        search.step()
+        if not search.finished:
+            search.step()
         self.components.update(component, search.x, search.value if search.finished else search.bound)
 
-    def _finish(self, component: Component, search: Portfolio) -> None:
-        while self.components.is_open(component) and not (
-            search.is_stalling() and component.value < _LARGEST_EXACT_COST
-        ):
-            self._step(component, search)
-        if self.components.is_open(component):
-            self._race(component, search)
+    def _finish(self, component: Component, search: Search) -> None:
+        while self.components.is_open(component):
+            if search.is_stalling() and (component.value < _LARGEST_EXACT_COST or not search.is_complete):
+                self._race(component, search)
+            else:
+                self._step(component, search)
 
-    def _race(self, component: Component, search: Portfolio) -> None:
+    def _race(self, component: Component, search: Search) -> None:
         race = HighsRace(search, self.settings)
         with race.running():
             try:
@@ -126,23 +140,22 @@ class _Solver:
     def _leave_to_highs(self, component: Component) -> None:
         """A local search uses the time that HiGHS leaves this thread, in case there is no proof."""
         local: LocalSearch | None = None
-        whole, began = self.components.whole, self.deadline.elapsed()
+        problem, whole, clock = component.problem, self.components.whole, Deadline()
 
         def record(solution: Solution) -> None:
             x, bound = findings(solution, whole)
             self.components.update(
-                component, x if x is not None and component.problem.price(x) < component.value else None, bound
+                component, x if x is not None and problem.price(x) < component.value else None, bound
             )
 
         def observe(solution: Solution) -> None:
             nonlocal local
             record(solution)
-            if COMPILED and self.settings.threads > 1 and self.deadline.elapsed() > began + 1:
-                everything, rng = Reduction.identity(component.problem), np.random.default_rng(self.settings.seed)
-                local = local or LocalSearch(everything, 0.0, component.x, whole, rng)
+            if COMPILED and self.settings.threads > 1 and clock.elapsed() > _LOCAL_SEARCH_AFTER:
+                rng = np.random.default_rng(self.settings.seed)
+                local = local or LocalSearch(Reduction.identity(problem), 0.0, component.x, whole, rng)
                 local.task(cutoff_for(component.best_value(), whole), component.bound, 100 * MILLISECOND)()
                 for x in local.collect():
                     component.keep_in_reserve(x)
 
-        start = component.x.astype(float)
-        record(solve_program(as_program(component.problem), self.settings, self.deadline, start, observe))
+        record(solve_program(as_program(problem), self.settings, self.deadline, component.x.astype(float), observe))

@@ -58,7 +58,8 @@ class BranchAndBound:
             tree.cutoff, tree.pseudocosts[:] = cutoff - self._offset, self._pseudocosts
         self._balance()
         self._trees.sort(key=lambda tree: tree.lp.work)  # they rest in turn
-        return [partial(tree.explore, work) for tree in self._trees if tree.size()][:count]
+        busy = [tree for tree in self._trees if tree.size()]
+        return [partial(tree.explore, work) for tree in busy[:count]]
 
     def _balance(self) -> None:
         """A thread that is running dry gets nodes from the one with the largest share of the tree."""

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from robustmcp.backends.isolated import Remote, remote_solve
-from robustmcp.backends.program import Program, Solution, Trial
+from robustmcp.backends.program import Patience, Program, Solution
 from robustmcp.backends.watch import POLL_SECONDS
 from robustmcp.cover.costs import solver_bound
 from robustmcp.cover.problem import Counts, CoverProblem
-from robustmcp.cover.search.portfolio import Portfolio
+from robustmcp.cover.search.method import Search
 from robustmcp.cover.search.schedule import MILLISECOND
 from robustmcp.model.settings import Settings
 from robustmcp.model.status import Status
@@ -46,7 +46,7 @@ class HighsRace:
     the optimum, the earlier by those clocks wins; the one that is behind on its clock runs on until that is decided.
     """
 
-    def __init__(self, search: Portfolio, settings: Settings) -> None:
+    def __init__(self, search: Search, settings: Settings) -> None:
         self._search, self._settings = search, replace(settings, threads=1)
         self._core = search.core_with_best()
         self._offset = search.problem.price(self._core.base)
@@ -55,8 +55,8 @@ class HighsRace:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """HiGHS retires if a few nodes do not bring it to the bound that the search has already."""
-        trial = Trial(_TRIAL_NODES, self._search.tree_bound - self._offset)
+        """HiGHS retires if a few nodes do not bring it to the bound of a search that can finish alone."""
+        trial = Patience(_TRIAL_NODES, self._search.raw_bound - self._offset) if self._search.is_complete else None
         start = self._core.project(self._search.x).astype(float)
         with remote_solve(as_program(self._core.problem), self._settings, start, trial) as self._remote:
             yield

@@ -1,8 +1,4 @@
-"""The search of one connected, presolved problem.
-
-It goes in rounds. In a round each thread does a fixed amount of counted work, and only between rounds do they share
-covers, bounds and nodes. So the sequence of covers is the same on every run.
-"""
+"""The search by LP: branch and bound, a local search and a bitset search, which share the threads."""
 
 from __future__ import annotations
 
@@ -12,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustmcp.cover.costs import cutoff_for
 from robustmcp.cover.greedy import residual_greedy
 from robustmcp.cover.presolve import Reduction, restrict
 from robustmcp.cover.problem import Counts, CoverProblem
@@ -20,6 +15,7 @@ from robustmcp.cover.search.bitset import BitsetSearch, suits_bitsets
 from robustmcp.cover.search.branch_and_bound import BranchAndBound
 from robustmcp.cover.search.cuts import cutting_planes, suits_parity_cuts, with_cliques
 from robustmcp.cover.search.local import LocalSearch
+from robustmcp.cover.search.method import Search
 from robustmcp.cover.search.relaxation import Relaxation
 from robustmcp.cover.search.schedule import MILLISECOND, Account, Schedule, round_length
 from robustmcp.cover.search.workers import Task, WorkerPool
@@ -34,29 +30,17 @@ _WIDEST_LOCAL = 3.0
 """The largest factor by which a restart widens that choice."""
 
 
-class Portfolio:
-    """The best cover `x`, its cost `value` and a lower `bound`, all improved by `step`.
+class Portfolio(Search):
+    """`width` is the number of tasks in a round."""
 
-    Attributes
-    ----------
-    whole
-        Whether all costs are whole numbers.
-    work, found_at
-        The counted work of one thread so far, and when `x` was found.
-    tree_bound
-        The lowest bound of an open node, not rounded up.
-    """
-
+    is_complete = True
     _tree: BranchAndBound
     _local: LocalSearch
     _plain: Reduction
 
-    def __init__(self, problem: CoverProblem, x: Counts, whole: bool, seed: int, width: int, pool: WorkerPool) -> None:
-        self.problem, self.whole = problem, whole
-        self.x, self.value, self.found_at = x, problem.price(x), 0
-        self.bound, self.tree_bound, self.work = 0.0, 0.0, 0
-        self._width, self._pool = width, pool
-        self._rng = np.random.default_rng(seed)
+    def __init__(self, problem: CoverProblem, x: Counts, whole: bool, seed: int, pool: WorkerPool, width: int) -> None:
+        super().__init__(problem, x, whole, seed, pool)
+        self._width = width
         self._schedule = Schedule()
         self._bitset: BitsetSearch | None = None
         # The core is where a better cover must lie, with the rows that strengthen its LP.
@@ -67,16 +51,7 @@ class Portfolio:
         self._local_since, self._local_is_confined = 0, False
         self._narrowed_for, self._free_sets = math.inf, math.inf
 
-    @property
-    def cutoff(self) -> float:
-        return cutoff_for(self.value, self.whole)
-
-    @property
-    def finished(self) -> bool:
-        return self.bound > self.cutoff
-
     def step(self) -> None:
-        """One round. The search must not be `finished`."""
         if self._root_slices:
             self._advance_root(self._root_slices)
         elif self._cutting:
@@ -91,21 +66,8 @@ class Portfolio:
         return self._schedule.is_stalling()
 
     def core_with_best(self) -> Reduction:
-        """The part of the problem that holds `x` and every better cover."""
         lower, upper = self._root.box(self.value)
         return restrict(self.problem, np.minimum(lower, self.x), np.maximum(upper, self.x))
-
-    def _offer(self, covers: list[Counts]) -> bool:
-        """Keep the best of `covers` if it is an improvement."""
-        before = self.value
-        for x in covers:
-            if (value := self.problem.price(x)) <= self.cutoff:
-                self.x, self.value, self.found_at = x, value, self.work
-        return self.value < before
-
-    def _raise_bound(self, bound: float) -> None:
-        bound = min(bound, self.value)
-        self.bound = max(self.bound, float(math.ceil(bound)) if self.whole and bound > 0 else bound)
 
     def _relax(self, problem: CoverProblem) -> Relaxation:
         return Relaxation(problem, self.whole, self.value, self._rng)
@@ -121,10 +83,10 @@ class Portfolio:
             tasks.append(self._local.task(self.cutoff, self.bound, round_length(self.work)))
         self._pool.run(tasks)
         self.work += done[0]
-        self._offer(self._local.collect() if self._local_since else [])
+        self.offer(self._local.collect() if self._local_since else [])
         self._raise_bound(self._root.bound)
         if done[0] == 0:
-            self._offer([residual_greedy(self.problem, *self._root.rounding())])
+            self.offer([residual_greedy(self.problem, *self._root.rounding())])
             self._root_slices, self._schedule.root = None, self.work
 
     def _advance_cuts(self, cutting: Generator[int, None, CoverProblem | None]) -> None:
@@ -146,7 +108,7 @@ class Portfolio:
         plain = restrict(self.problem, lower, upper)
         coverable = plain.problem.uncoverable() is None
         if not coverable or len(plain.sets) == 0:
-            self._offer([lower] if coverable else [])
+            self.offer([lower] if coverable else [])
             self._raise_bound(math.inf)
             return
         core = self._core
@@ -200,13 +162,13 @@ class Portfolio:
             schedule.local.spent += work
         self._pool.run(tasks)
         self.work += work
-        if self._offer(local.collect()):
+        if self.offer(local.collect()):
             schedule.local_found_at = schedule.local.spent
-        self._offer(tree.collect())
-        self.tree_bound, schedule.tree.open_share = tree.outlook()
-        self._raise_bound(self.tree_bound)
+        self.offer(tree.collect())
+        bound, schedule.tree.open_share = tree.outlook()
+        self._raise_bound(bound)
         if bitset:
-            self._offer(bitset.collect())
+            self.offer(bitset.collect())
             schedule.bitset.open_share = bitset.open_share
             if bitset.finished:
                 self._raise_bound(math.inf)

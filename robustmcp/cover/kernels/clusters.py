@@ -1,0 +1,245 @@
+"""Clusters of sets, each with a table of the ways in which its sets can be used.
+
+The boundary of a cluster is the elements that it shares with other clusters. A row of its table stands for a choice of
+copies that meets all its other elements, and records the cost and how often each boundary element is covered. That
+count is kept in unary, in as many bits as the element's demand, so that covering no less is being a superset.
+
+With a multiplier for each boundary element, a row's value is its cost less the multipliers of what it covers. The least
+values of all tables, plus the multipliers times the demands, are a Lagrangian bound on every cover.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import cython
+import numpy as np
+
+from robustmcp.cover.kernels.arrays import ArrayOwner, Incidence
+from robustmcp.cover.kernels.vectors import copy_ints
+from robustmcp.runtime.intrinsics import Int, IntPointer, RealPointer, inf, ints_from, lowest_bit, popcount
+
+MOST_WORDS = cython.declare(Int, 8)
+"""The words that a boundary may take, at 63 bits each. Long before that, a table cannot hold all rows that matter."""
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def next_offset(end: Int, bits: Int) -> Int:
+    """Where a field of `bits` goes after bit `end`, so that it lies within one word and spares the sign."""
+    return end if (end & 63) + bits <= 63 else (end | 63) + 1
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def ones(count: Int) -> Int:
+    return (cython.cast(Int, 1) << count) - 1
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def count_at(words: IntPointer, offset: Int, bits: Int) -> Int:
+    return popcount(words[offset >> 6] >> (offset & 63) & ones(bits))
+
+
+@cython.final
+@cython.cclass
+class Clusters(ArrayOwner):
+    """Cluster j below n is set j alone. Each later one is made of two earlier ones, which end with it.
+
+    Attributes
+    ----------
+    bound, multiplier
+        The Lagrangian bound, and the multiplier of each element.
+    start, size, words
+        By cluster: its first boundary entry, their number, and the words in a row.
+    element, offset, supply
+        By boundary entry: the element, the place of its bits in a row, and the most that the cluster can cover it.
+    holders, holder, entry
+        By element, the number of live clusters that share it; and from ``a.row[i]`` on, those and their entries.
+    first, rows, first_word, least
+        By cluster: its first row, their number, which is 0 once it has ended, their first word, and their least value.
+    cost, value, left, right, bits
+        By row. `left` and `right` are the two rows that it was made of; or the copies, and -1 less the set.
+    price
+        By bit, the multiplier, for one cluster at a time.
+    """
+
+    bound = cython.declare(cython.double, visibility="readonly")
+    work = cython.declare(Int, visibility="readonly")
+    a: Incidence
+    count: Int
+    entry_count: Int
+    entry_room: Int
+    row_count: Int
+    row_room: Int
+    word_count: Int
+    word_room: Int
+    demand: IntPointer
+    multiplier: RealPointer
+    start: IntPointer
+    size: IntPointer
+    words: IntPointer
+    element: IntPointer
+    offset: IntPointer
+    supply: IntPointer
+    holders: IntPointer
+    holder: IntPointer
+    entry: IntPointer
+    first: IntPointer
+    rows: IntPointer
+    first_word: IntPointer
+    least: RealPointer
+    cost: RealPointer
+    value: RealPointer
+    left: IntPointer
+    right: IntPointer
+    bits: IntPointer
+    price: RealPointer
+
+    def __init__(self, a: Incidence, demand: Any, cost: Any, caps: Any, multipliers: Any, room: Int) -> None:
+        """With `room` for rows beyond those of single sets. Each element needs two sets, and `multipliers` is kept."""
+        n, entries = a.n, cython.cast(Int, a.row[a.m])
+        self.a, self.count, self.entry_count, self.row_count, self.word_count, self.work = a, 0, 0, 0, 0, 0
+        self.demand, self.multiplier, self.price = (
+            self.ints(demand),
+            self.reals(multipliers),
+            self.reals(np.empty(1024)),
+        )
+        self.entry_room, self.row_room = 64 * entries + 1024 * MOST_WORDS, room + n + caps.sum()
+        self.word_room = 2 * self.row_room + entries * (caps.max() + 1)
+        clusters, rows, boundaries = 2 * n, self.row_room, self.entry_room
+        self.start = self.zeros(6 * clusters)
+        self.size, self.words = ints_from(self.start, clusters), ints_from(self.start, 2 * clusters)
+        self.first, self.rows = ints_from(self.start, 3 * clusters), ints_from(self.start, 4 * clusters)
+        self.first_word, self.least = ints_from(self.start, 5 * clusters), self.reals(np.zeros(clusters))
+        self.element = self.ints(np.empty(3 * boundaries, np.int64))
+        self.offset, self.supply = ints_from(self.element, boundaries), ints_from(self.element, 2 * boundaries)
+        self.holders, self.holder, self.entry = self.zeros(a.m), self.zeros(entries), self.zeros(entries)
+        self.cost, self.value = self.reals(np.empty(rows)), self.reals(np.empty(rows))
+        self.left, self.right = self.ints(np.empty(rows, np.int64)), self.ints(np.empty(rows, np.int64))
+        self.bits = self.ints(np.empty(self.word_room, np.int64))
+        costs, most = self.reals(cost), self.ints(caps)
+        with cython.nogil:
+            for j in range(n):
+                self.add_single(j, costs[j], most[j])
+            self.revalue()
+
+    @cython.cfunc
+    @cython.nogil
+    def add_single(self, j: Int, cost: float, cap: Int) -> cython.void:
+        end: Int = 0
+        self.begin()
+        for k in range(self.a.column[j], self.a.column[j + 1]):
+            i = self.a.elements[k]
+            end = next_offset(end, self.demand[i])
+            self.add_entry(i, end, cap)
+            end += self.demand[i]
+        self.words[j] = (end + 63) >> 6
+        for copies in range(cap + 1):
+            bits = self.add_row(copies * cost, 0.0, copies, -1 - j)
+            for w in range(self.words[j]):
+                bits[w] = 0
+            for e in range(self.start[j], self.entry_count):
+                bits[self.offset[e] >> 6] |= ones(min(copies, self.demand[self.element[e]])) << (self.offset[e] & 63)
+
+    @cython.cfunc
+    @cython.nogil
+    def begin(self) -> Int:
+        """Start a cluster, to which `add_entry` and then `add_row` add."""
+        c = self.count
+        self.start[c], self.first[c], self.first_word[c] = self.entry_count, self.row_count, self.word_count
+        self.count += 1
+        return c
+
+    @cython.cfunc
+    @cython.nogil
+    def add_entry(self, i: Int, offset: Int, supply: Int) -> cython.void:
+        e, place = self.entry_count, self.a.row[i] + self.holders[i]
+        self.element[e], self.offset[e], self.supply[e] = i, offset, supply
+        self.holder[place], self.entry[place] = self.count - 1, e
+        self.holders[i] += 1
+        self.size[self.count - 1] += 1
+        self.entry_count += 1
+
+    @cython.cfunc
+    @cython.nogil
+    def add_row(self, cost: float, value: float, left: Int, right: Int) -> IntPointer:
+        """Returns its words, for the caller to fill."""
+        r, c = self.row_count, self.count - 1
+        self.cost[r], self.value[r], self.left[r], self.right[r] = cost, value, left, right
+        self.rows[c] += 1
+        self.row_count += 1
+        self.word_count += self.words[c]
+        return self.bits_of(c, self.rows[c] - 1)
+
+    @cython.cfunc
+    @cython.nogil
+    def end(self, c: Int) -> cython.void:
+        """Take cluster c off its elements' lists. Its rows stay, for the way back to the sets."""
+        self.rows[c] = 0
+        for e in range(self.start[c], self.start[c] + self.size[c]):
+            i = self.element[e]
+            self.holders[i] -= 1
+            place: Int = self.a.row[i]
+            while self.holder[place] != c:
+                place += 1
+            last = self.a.row[i] + self.holders[i]
+            self.holder[place], self.entry[place] = self.holder[last], self.entry[last]
+
+    @cython.cfunc
+    @cython.inline
+    @cython.nogil
+    def bits_of(self, c: Int, k: Int) -> IntPointer:
+        return ints_from(self.bits, self.first_word[c] + k * self.words[c])
+
+    @cython.cfunc
+    @cython.inline
+    @cython.nogil
+    def worth(self, word: Int, w: Int) -> float:
+        """The sum of `price` over the bits of word number w."""
+        total = 0.0
+        while word:
+            total += self.price[64 * w + lowest_bit(word)]
+            word &= word - 1
+        return total
+
+    @cython.cfunc
+    @cython.nogil
+    def revalue(self) -> cython.void:
+        """Compute the values and the bound afresh from the multipliers."""
+        self.bound = 0.0
+        for i in range(self.a.m):
+            self.bound += self.multiplier[i] * self.demand[i] if self.holders[i] else 0.0
+        for c in range(self.count):
+            if self.rows[c]:
+                for e in range(self.start[c], self.start[c] + self.size[c]):
+                    for bit in range(self.demand[self.element[e]]):
+                        self.price[self.offset[e] + bit] = self.multiplier[self.element[e]]
+                least: float = inf
+                for k in range(self.rows[c]):
+                    value = self.cost[self.first[c] + k]
+                    for w in range(self.words[c]):
+                        value -= self.worth(self.bits_of(c, k)[w], w)
+                    self.value[self.first[c] + k], least = value, min(least, value)
+                self.least[c] = least
+                self.bound += least
+                self.work += (self.rows[c] + 2) * (6 + self.size[c] // 2)
+
+    @cython.cfunc
+    @cython.nogil
+    def prune(self, c: Int, limit: float) -> cython.void:
+        """Drop the rows of cluster c with which no cover costs less than `limit`, which must exceed the bound."""
+        kept: Int = 0
+        for k in range(self.rows[c]):
+            r, to = self.first[c] + k, self.first[c] + kept
+            if self.bound + (self.value[r] - self.least[c]) < limit:
+                self.cost[to], self.value[to] = self.cost[r], self.value[r]
+                self.left[to], self.right[to] = self.left[r], self.right[r]
+                copy_ints(self.bits_of(c, kept), self.bits_of(c, k), self.words[c])
+                kept += 1
+        self.work += 3 * self.rows[c]
+        self.rows[c] = kept
