@@ -42,7 +42,7 @@ def _solve(path: Path, sensors: bool, options: dict[str, Any]) -> list[Any]:
     design = place(system, **options)
     seconds = time.perf_counter() - began
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    result = f"{design.objective} {'sensors' if sensors else 'actuators'}, {design.status}"
+    result = f"{design.objective} {'sensor' if sensors else 'actuator'}{'s' * (design.objective != 1)}, {design.status}"
     return [f"{system.n:,}", design.index, design.arithmetic, result, f"{seconds:.1f}", f"{peak:.0f}"]
 
 
