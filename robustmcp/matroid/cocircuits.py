@@ -7,6 +7,7 @@ lowers the rank holds a member of every basis, lies in one connected component, 
 from __future__ import annotations
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -20,6 +21,9 @@ from robustmcp.runtime.deadline import Deadline
 
 Weights = NDArray[np.int64]
 
+_MOST_PIVOTS = 500
+"""The pivots, about a tenth of a second, that may go to confirming a floating-point answer without its zeros."""
+
 
 def fatal_loss(couplings: Matroid, rank: int, failures: int, deadline: Deadline) -> Indices | None:
     """At most `failures` inputs without which W† B, given as its matroid, has a rank below `rank`; None if none."""
@@ -30,7 +34,7 @@ def fatal_loss(couplings: Matroid, rank: int, failures: int, deadline: Deadline)
         return members(couplings.rows, int(np.argmin(sizes)))
     once = np.ones(couplings.rows.shape[1], np.int64)
     for tableau in couplings.tableaus if failures else ():
-        for lost in codependent_sets(tableau, once, failures, deadline):
+        for lost in _confirmed_sets(tableau, once, failures, deadline):
             return np.sort(lost)
     return None
 
@@ -48,7 +52,7 @@ def light_cocircuits(tableau: Tableau, weights: Weights, limit: int, deadline: D
         yield from map(tableau.cocircuit, rows)
         return
     everything = np.arange(len(tableau.others))
-    for lost in codependent_sets(tableau, weights, limit, deadline):
+    for lost in _confirmed_sets(tableau, weights, limit, deadline):
         # The cocircuit is a combination of the lost elements' rows. A basis of those that avoids the lost elements
         # where it can has a row that holds nothing else.
         deadline.check()
@@ -58,6 +62,30 @@ def light_cocircuits(tableau: Tableau, weights: Weights, limit: int, deadline: D
         yield from map(minor.cocircuit, rows := np.flatnonzero(left[minor.basis] == 0))
         if not len(rows):  # floating point has judged an entry otherwise at this basis, and doubt costs actuators
             yield tableau.elements[left[tableau.elements] == 0]
+
+
+def _confirmed_sets(tableau: Tableau, weights: Weights, limit: int, deadline: Deadline) -> Iterator[Indices]:
+    """`codependent_sets`, whose shortcuts for two losses or more trust the zeros. Floating point gets a second look."""
+    tableau = tableau.restricted(weights, deadline)
+    found = _search(tableau, weights, limit, deadline)
+    if (first := next(found, None)) is not None:
+        return itertools.chain([first], found)
+    doubted = not tableau.exact and limit >= 2 and math.comb(tableau.rank, limit - 1) <= _MOST_PIVOTS
+    return itertools.islice(_by_pivots_alone(tableau, weights, limit, deadline), int(doubted))
+
+
+def _by_pivots_alone(tableau: Tableau, weights: Weights, limit: int, deadline: Deadline) -> Iterator[Indices]:
+    """Pivot each basis element out in turn, as the first one lost, so that only non-zero entries count as evidence."""
+    deadline.check()
+    if len(light := np.flatnonzero(tableau.weigh(weights) <= limit)):
+        yield tableau.cocircuit(light[0])
+        return
+    everything = np.arange(len(tableau.others))
+    for first in np.flatnonzero(weights[tableau.basis[:-1]] < limit):
+        trial, lost = tableau.take(np.arange(first, tableau.rank), everything), tableau.basis[first]
+        trial.exchange(0, column := np.argmax(trial.pattern(0) * trial.pattern().sum(axis=0)))
+        rest = trial.take(np.arange(trial.rank), np.delete(everything, column))
+        yield from (np.append(each, lost) for each in _by_pivots_alone(rest, weights, limit - weights[lost], deadline))
 
 
 def _search(tableau: Tableau, weights: Weights, limit: int, deadline: Deadline) -> Iterator[Indices]:
