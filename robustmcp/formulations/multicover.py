@@ -2,18 +2,28 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
 from robustmcp.runtime.deadline import Deadline
 
-if TYPE_CHECKING:
-    from robustmcp.cover.problem import CoverProblem
+
+class Cover(Protocol):
+    """The arrays of a `CoverProblem`: its incidence in CSR form, the demands, the costs and the caps."""
+
+    @property
+    def incidence(self) -> Any: ...
+    @property
+    def demand(self) -> Any: ...
+    @property
+    def cost(self) -> Any: ...
+    @property
+    def caps(self) -> Any: ...
 
 
-def multicover_model(problem: CoverProblem, deadline: Deadline | None = None) -> pyo.ConcreteModel:
+def multicover_model(problem: Cover, deadline: Deadline | None = None) -> pyo.ConcreteModel:
     """Minimize ``total_cost`` over the copies ``x[j]`` of each set, subject to ``covered[i]`` for each element.
 
     Raises

@@ -158,7 +158,7 @@ class Trial:
                 raise Inapplicable("The rank knows nothing of failures or authority.")
             if plant.arithmetic != "exact":
                 raise Inapplicable('The rank needs arithmetic = "exact".')
-            if getattr(plant, "index", 0):
+            if plant.index:
                 raise Inapplicable("The rank would count the infinite eigenvalues of a singular E.")
             x = rank_greedy(plant, deadline)
         else:
