@@ -9,29 +9,38 @@ import random
 import statistics
 import sys
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
+from typing import TypeVar
 
-from benchmarks.covers import resources
-from benchmarks.covers.families import FAMILIES, Instance, synthetic
-from benchmarks.covers.peers import PEERS, Run, ours, timed
+from benchmarks.covers.families import FAMILIES, SEEDED, UNPROVEN, Instance, from_file
+from benchmarks.covers.peers import PEERS
+from benchmarks.covers.processes import Run, first_solve, resources, whole_process
+from robustmcp.runtime.build import describe_build
 
-QUALITY_SECONDS = 30.0
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
 class Row:
-    """Our run of one instance beside the best peer's. `wrong` says how any claim contradicts another."""
+    """Our run of one instance beside the best peer's, with the best bound of any peer.
+
+    `wrong` says how any claim contradicts another.
+    """
 
     family: str
     instance: str
     seconds: float
     objective: float
     proven: bool
+    bound: float
+    megabytes: float
     peer: str
     peer_seconds: float
     peer_objective: float
     peer_proven: bool
+    peer_bound: float
+    peer_megabytes: float
     wrong: str
 
     @property
@@ -39,17 +48,12 @@ class Row:
         """Where no peer finished, the true figure is higher."""
         return self.peer_seconds / self.seconds
 
-    @property
-    def allowance_used(self) -> float:
-        """Above 1 if we are slower than 1.5 times the fastest peer plus 50 ms."""
-        return self.seconds / (1.5 * self.peer_seconds + 0.05) if self.proven or not self.peer_proven else math.inf
-
 
 def race(instance: Instance, limit: float, order: list[str]) -> dict[str, Run]:
     """Only the fastest proof counts, so each peer is stopped at the best time so far. The winner goes first next."""
     runs = {}
     for name in order:
-        runs[name] = run = timed(PEERS[name], instance, limit)
+        runs[name] = run = first_solve(name, instance, limit)
         limit = min(limit, run.seconds) if run.proven else limit
     order.sort(key=lambda name: not runs[name].proven or runs[name].seconds > limit)
     return runs
@@ -58,14 +62,14 @@ def race(instance: Instance, limit: float, order: list[str]) -> dict[str, Run]:
 def measure(family: str, instances: list[Instance], limit: float) -> Iterator[Row]:
     order = list(PEERS)
     for instance in instances:
-        if family == "quality":
-            own = timed(ours, instance, QUALITY_SECONDS)
-            runs = {name: timed(peer, instance, QUALITY_SECONDS) for name, peer in PEERS.items()}
+        if family in UNPROVEN:
+            own = first_solve("ours", instance, limit)
+            runs = {name: first_solve(name, instance, limit) for name in PEERS}
             name = min(runs, key=lambda name: (runs[name].objective, runs[name].seconds))
         else:
-            own, runs = timed(ours, instance, limit), race(instance, limit, order)
+            own, runs = first_solve("ours", instance, limit), race(instance, limit, order)
             name = min(runs, key=lambda name: (not runs[name].proven, runs[name].seconds))
-        best = runs[name]
+        best = replace(runs[name], bound=max(run.bound for run in runs.values()))
         wrong = contradictions(instance, {"ours": own, **runs})
         yield Row(family, instance.name, *asdict(own).values(), name, *asdict(best).values(), wrong)
 
@@ -75,36 +79,53 @@ def contradictions(instance: Instance, runs: dict[str, Run]) -> str:
     least = min(run.objective for run in runs.values())
     truth = least if instance.published is None else min(least, instance.published)
     claims = [f"{name} claims {run.objective:g}" for name, run in runs.items() if run.proven and run.objective > truth]
+    claims += [f"{name} has the bound {run.bound:g}" for name, run in runs.items() if run.bound > truth]
     if instance.published is not None and least < instance.published:
         claims.append(f"{least:g} beats the published {instance.published:g}")
     return "; ".join(claims)
 
 
 def speed_summary(rows: list[Row]) -> Iterator[str]:
-    yield "| family | instances | proven: ours | proven: any peer | speed-up, geometric mean | least | too slow |"
-    yield "|---|---|---|---|---|---|---|"
+    yield "| family | instances | proven: ours | a peer | speed-up, geometric mean | least | most MB: ours | peer |"
+    yield "|---|--:|--:|--:|--:|--:|--:|--:|"
     groups = {family: [row for row in rows if row.family == family] for family in FAMILIES} | {"all": rows}
     for family, group in groups.items():
         # An instance that nobody finished says nothing about the time to a proof.
         if speedups := [row.speedup for row in group if row.proven or row.peer_proven]:
             proofs = f"{sum(row.proven for row in group)} | {sum(row.peer_proven for row in group)}"
             ratios = f"{statistics.geometric_mean(speedups):.1f}× | {min(speedups):.2f}×"
-            yield f"| {family} | {len(group)} | {proofs} | {ratios} | {sum(row.allowance_used > 1 for row in group)} |"
-    worst = max(rows, key=lambda row: (row.proven or row.peer_proven, row.allowance_used))
+            memory = f"{max(row.megabytes for row in group):.0f} | {max(row.peer_megabytes for row in group):.0f}"
+            yield f"| {family} | {len(group)} | {proofs} | {ratios} | {memory} |"
+    worst = min(rows, key=lambda row: (not (row.proven or row.peer_proven), row.speedup))
     yield (
-        f"\nWorst against 1.5× the fastest peer plus 50 ms: {worst.instance}, {worst.seconds:.3f} s beside "
-        f"{worst.peer}'s {worst.peer_seconds:.3f} s, {worst.allowance_used:.0%} of the allowance. "
+        f"\nLeast: {worst.instance}, {worst.seconds:.4f} s beside {worst.peer}'s {worst.peer_seconds:.4f} s. "
         "A peer that did not finish counts with its time limit, which understates the speed-up.\n"
     )
 
 
 def quality_summary(rows: list[Row]) -> Iterator[str]:
-    yield f"| instance | ours at {QUALITY_SECONDS:g} s | best peer | |\n|---|---|---|---|"
+    yield "| instance | our cover | best peer's | our bound | best peer's | MB: ours | peer |"
+    yield "|---|--:|--:|--:|--:|--:|--:|"
     for row in rows:
-        own = f"{row.objective:g}" + (f" (proven, {row.seconds:.1f} s)" if row.proven else "")
-        verdict = "WORSE" if row.objective > row.peer_objective else "better" * (row.objective < row.peer_objective)
-        yield f"| {row.instance} | {own} | {row.peer_objective:g} ({row.peer}) | {verdict} |"
+        own = f"{row.objective:g}" + (f", proven in {row.seconds:.1f} s" if row.proven else "")
+        rest = f"{row.bound:g} | {row.peer_bound:g} | {row.megabytes:.0f} | {row.peer_megabytes:.0f}"
+        yield f"| {row.instance} | {own} | {row.peer_objective:g} ({row.peer}) | {rest} |"
     yield ""
+
+
+def process_summary(arguments: argparse.Namespace) -> Iterator[str]:
+    """``robustmcp cover FILE`` beside the quickest script that reads the file and calls a peer."""
+    yield "| file | robustmcp cover, s | fastest peer's script, s | speed-up |\n|---|--:|--:|--:|"
+    speedups = []
+    for path in sampled(sorted((arguments.data / "covers").glob("scp[456a-e]1.txt")), arguments):
+        own, theirs = whole_process("ours", path, arguments.limit), {}
+        for name in PEERS:
+            theirs[name] = whole_process(name, path, min([arguments.limit, *theirs.values()]))
+        name = min(theirs, key=theirs.__getitem__)
+        best = f"{theirs[name]:.2f} ({name})" if theirs[name] < math.inf else "no proof"
+        speedups.append(min(theirs[name], arguments.limit) / own)
+        yield f"| {path.stem} | {own:.2f} | {best} | {speedups[-1]:.1f}× |"
+    yield f"| geometric mean | | | {math.prod(speedups) ** (1 / len(speedups)):.1f}× |\n"
 
 
 def against_highs(data: Path, limit: float) -> str:
@@ -112,7 +133,7 @@ def against_highs(data: Path, limit: float) -> str:
     speedups, agreed = [], 0
     for instance in FAMILIES["orlib"](data):
         if instance.demand == 1 and not instance.name.startswith("scpe"):
-            own, peer = timed(ours, instance, limit), timed(PEERS["highs"], instance, limit)
+            own, peer = first_solve("ours", instance, limit), first_solve("highs", instance, limit)
             print(f"{instance.name}: {own.seconds:.4f} s, HiGHS {peer.seconds:.4f} s", file=sys.stderr, flush=True)
             speedups.append(peer.seconds / own.seconds)
             agreed += own.proven and peer.proven and own.objective == peer.objective == instance.published
@@ -123,11 +144,11 @@ def against_highs(data: Path, limit: float) -> str:
 
 
 def parse_arguments() -> argparse.Namespace:
-    choices = [*FAMILIES, "highs", "resources"]
+    choices = [*FAMILIES, "highs", "process", "resources"]
     parser = argparse.ArgumentParser(prog="python -m benchmarks.covers", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(choices)} (default: all)")
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="the folder of public files")
-    parser.add_argument("--limit", type=float, default=60.0, help="seconds for each proof (default 60)")
+    parser.add_argument("--limit", type=float, default=20.0, help="seconds for each solve (default 20)")
     parser.add_argument("--sample", type=int, metavar="N", help="at most N instances of each family")
     parser.add_argument("--seed", type=int, default=0, help="of the sample and of the random covers")
     parser.add_argument("--rows", type=Path, metavar="FILE", help="write the CSV rows here, not to standard error")
@@ -142,15 +163,18 @@ def parse_arguments() -> argparse.Namespace:
 
 def chosen_instances(family: str, arguments: argparse.Namespace) -> list[Instance]:
     data, seed = arguments.data, arguments.seed
-    instances = list(synthetic(data, seed) if family == "synthetic" else FAMILIES[family](data))
-    count = min(len(instances), arguments.sample or len(instances))
-    return [instances[k] for k in sorted(random.Random(seed).sample(range(len(instances)), count))]
+    instances = list(SEEDED[family](data, seed) if family in SEEDED else FAMILIES[family](data))
+    return sampled(instances, arguments)
+
+
+def sampled(items: list[Item], arguments: argparse.Namespace) -> list[Item]:
+    count = min(len(items), arguments.sample or len(items))
+    return [items[k] for k in sorted(random.Random(arguments.seed).sample(range(len(items)), count))]
 
 
 def main() -> int:
     arguments = parse_arguments()
-    for solver in (ours, *PEERS.values()):  # no solver's first call is timed
-        timed(solver, next(synthetic(arguments.data)), 10.0)
+    print(f"robustmcp runs with {describe_build()}.\n", flush=True)
     rows: list[Row] = []
     with open(arguments.rows or 2, "w", buffering=1, newline="", closefd=bool(arguments.rows)) as stream:
         writer = csv.DictWriter(stream, [field.name for field in fields(Row)], lineterminator="\n")
@@ -159,17 +183,19 @@ def main() -> int:
             for row in measure(family, chosen_instances(family, arguments), arguments.limit):
                 rows.append(row)
                 writer.writerow(asdict(row))
-    if timed_rows := [row for row in rows if row.family != "quality"]:
+    if timed_rows := [row for row in rows if row.family not in UNPROVEN]:
         print(*speed_summary(timed_rows), sep="\n")
-    if quality_rows := [row for row in rows if row.family == "quality"]:
+    if quality_rows := [row for row in rows if row.family in UNPROVEN]:
         print(*quality_summary(quality_rows), sep="\n")
     wrong = [f"{row.instance}: {row.wrong}" for row in rows if row.wrong]
     if rows:
         print(f"Wrong claims: {'; '.join(wrong) or 'none'}.\n", flush=True)
     if "highs" in arguments.parts:
         print(against_highs(arguments.data, arguments.limit), flush=True)
+    if "process" in arguments.parts:
+        print(*process_summary(arguments), sep="\n")
     if "resources" in arguments.parts:
-        print(*resources.summary(arguments.data), sep="\n")
+        print(*resources(next(from_file(arguments.data, "rail507.txt", [(1, None)]))), sep="\n")
     return 1 if wrong else 0
 
 

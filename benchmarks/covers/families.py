@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import csv
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy import io, linalg, sparse
+from scipy import io, linalg, sparse, spatial
 
+from robustmcp.io import read_system
 from robustmcp.io.covers import read_cover
 
 
@@ -33,7 +35,7 @@ def _table(path: Path) -> list[dict[str, str]]:
         return list(csv.DictReader(stream))
 
 
-def _from_file(data: Path, name: str, cases: list[tuple[int, int | None]]) -> Iterator[Instance]:
+def from_file(data: Path, name: str, cases: list[tuple[int, int | None]]) -> Iterator[Instance]:
     source = read_cover(data / "covers" / name)
     rows = [row for row in _table(data / "cover_optima.csv") if row["file"] == f"covers/{name}"]
     optima = {int(row["demand"]): float(row["value"]) for row in rows if row["kind"] == "optimum"}
@@ -45,7 +47,7 @@ def _from_file(data: Path, name: str, cases: list[tuple[int, int | None]]) -> It
 def orlib(data: Path) -> Iterator[Instance]:
     """OR-Library 4 to E at demand 1, 2 and 3, with and without repeats. At demand 1 those two are the same problem."""
     for path in sorted((data / "covers").glob("scp[456a-e][0-9]*.txt")):
-        yield from _from_file(data, path.name, [(1, None), (2, None), (2, 1), (3, None), (3, 1)])
+        yield from from_file(data, path.name, [(1, None), (2, None), (2, 1), (3, None), (3, 1)])
 
 
 def authority(data: Path) -> Iterator[Instance]:
@@ -87,7 +89,7 @@ _RANDOM_SHAPES = [
 def synthetic(data: Path, seed: int = 0) -> Iterator[Instance]:
     """Steiner triples up to 45, and seeded random covers."""
     for size in (9, 15, 27, 45):
-        yield from _from_file(data, f"data.{size}", [(1, None)])
+        yield from from_file(data, f"data.{size}", [(1, None)])
     for k, (elements, sets, degree, dearest, demand, cap) in enumerate(_RANDOM_SHAPES):
         rng = np.random.default_rng([seed, k])
         chosen = rng.random((elements, sets)).argsort(axis=1) < degree
@@ -96,17 +98,69 @@ def synthetic(data: Path, seed: int = 0) -> Iterator[Instance]:
         yield Instance(name, sparse.csr_array(chosen, dtype=np.int32), cost, demand, cap)
 
 
+def _domination(name: str, adjacency: sparse.sparray, demand: int = 1, cap: int | None = None) -> Instance:
+    nodes = adjacency.shape[0]
+    incidence = sparse.csr_array(abs(adjacency) + abs(adjacency.T) + sparse.eye_array(nodes) != 0, dtype=np.int32)
+    return Instance(name, incidence, np.ones(nodes), demand, cap)
+
+
+def _graph(nodes: int, edges: np.ndarray) -> sparse.sparray:
+    return sparse.coo_array((np.ones(len(edges)), edges.T), shape=(nodes, nodes))
+
+
+def grids(data: Path) -> Iterator[Instance]:
+    """PMUs on MATPOWER's grids, so that each bus is observed once or twice."""
+    for path in sorted((data / "grids").glob("*.m"), key=lambda path: path.stat().st_size):
+        adjacency = read_system(path).A.values
+        for suffix, demand, cap in (("", 1, None), (" d=2", 2, None), (" d=2 binary", 2, 1)):
+            yield _domination(path.stem + suffix, adjacency, demand, cap)
+
+
+def geometric(data: Path, seed: int = 0) -> Iterator[Instance]:
+    """Dominating sets of random points in a square, each joined to those within a radius."""
+    for nodes, degree in itertools.product((1500, 2500, 4000), (6, 7, 8, 10)):
+        points = np.random.default_rng([seed, nodes, degree]).random((nodes, 2))
+        edges = spatial.KDTree(points).query_pairs((degree / np.pi / nodes) ** 0.5, output_type="ndarray")
+        yield _domination(f"{nodes} nodes, degree {degree}", _graph(nodes, edges))
+
+
+def hitting(data: Path, seed: int = 0) -> Iterator[Instance]:
+    """Seeded hitting sets with thousands of vertices, which nobody proves. The PACE files at hand are all smaller."""
+    rng = np.random.default_rng(seed)
+    for vertices, edges, least, most in (
+        (2000, 5000, 2, 2),
+        (3000, 6000, 2, 3),
+        (2000, 5000, 3, 3),
+        (3000, 9000, 2, 7),
+    ):
+        rows = np.repeat(np.arange(edges), rng.integers(least, most + 1, edges))
+        counts = sparse.csr_array(
+            (np.ones(len(rows)), (rows, rng.integers(vertices, size=len(rows)))), (edges, vertices)
+        )
+        name = f"{vertices} vertices, {edges} edges of {least} to {most}"
+        yield Instance(name, sparse.csr_array(counts != 0, dtype=np.int32), np.ones(vertices))
+    triangles = spatial.Delaunay(rng.random((3000, 2))).simplices
+    sides = np.concatenate([triangles[:, :2], triangles[:, 1:], triangles[:, ::2]])
+    yield _domination("domination of a mesh of 3000", _graph(3000, sides))
+
+
 def quality(data: Path) -> Iterator[Instance]:
-    """Instances that are compared by the cover found in a fixed time."""
+    """Instances that are compared by the cover and the bound found in a fixed time."""
     patterns = ["rail5*", "scpcyc*", "scpclr*", "data.81", "data.135", "data.243", "*.hgr"]
     for pattern in patterns:
         for path in sorted((data / "covers").glob(pattern)):
-            yield from _from_file(data, path.name, [(1, None)])
+            yield from from_file(data, path.name, [(1, None)])
 
 
 FAMILIES: dict[str, Callable[[Path], Iterator[Instance]]] = {
     "orlib": orlib,
     "authority": authority,
     "synthetic": synthetic,
+    "grids": grids,
+    "geometric": geometric,
+    "hitting": hitting,
     "quality": quality,
 }
+SEEDED = {"synthetic": synthetic, "geometric": geometric, "hitting": hitting}
+UNPROVEN = ("hitting", "quality")
+"""The families that are compared by what is found in a fixed time."""
