@@ -14,7 +14,7 @@ from robustmcp.model.system import System
 from robustmcp.runtime.deadline import Deadline, OutOfTime
 from robustmcp.spectrum.descriptor.modes import finite_spectrum
 from robustmcp.spectrum.descriptor.reduction import Reduced
-from robustmcp.spectrum.descriptor.structure import Descriptor, exact_descriptor, float_descriptor
+from robustmcp.spectrum.descriptor.structure import Descriptor, assembled_descriptor, exact_descriptor, float_descriptor
 from robustmcp.spectrum.floating.analysis import dropped_warning, left_spectrum, part_sizes
 from robustmcp.spectrum.floating.noise import noise_of
 from robustmcp.spectrum.floating.speed import least_seconds
@@ -162,7 +162,7 @@ def _settled(
     except Unresolved as reason:
         if optional:
             return _at_face_value(plant, str(reason))
-        if arithmetic == "auto" and (descriptor := exact_descriptor(A, E, deadline)) is not None:
+        if arithmetic == "auto" and (descriptor := assembled_descriptor(A, E, deadline)) is not None:
             return _exact_instead(plant, descriptor, str(reason))
         raise SizeLimitError(
             f'Floating point cannot analyse this system, since {reason}. With `arithmetic="exact"`, exact arithmetic '

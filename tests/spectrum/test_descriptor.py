@@ -172,6 +172,14 @@ def test_beyond_floating_point_all_modes_are_done_exactly_and_chosen_ones_are_re
         rm.place_actuators(A, E=E, band=(0.1, 2))
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_pencil_that_was_mixed_never_falls_back_to_face_value(dtype, monkeypatch):
+    monkeypatch.setattr(deflation, "MAX_DENSE", 1)
+    A, E = computed(np.random.default_rng(0), *TANKS)
+    with pytest.raises(rm.SizeLimitError, match="Floating point cannot analyse"):
+        rm.place_actuators(A.astype(dtype), E=E.astype(dtype))
+
+
 def test_the_second_computation_exposes_a_wrong_eigenvector():
     A, E = computed(np.random.default_rng(0), np.array([[-1, 0, 1], [0, -1, 1], [1, 1, -2]]), np.diag([1, 1, 0]))
     E = E + 1e-17 * np.outer([0, 0, 1], [1, 2, 3])

@@ -101,7 +101,7 @@ def reduction_of(A: Matrix, E: Matrix, deadline: Deadline) -> Reduction | None:
         try:
             parts.append((states, deflate(*pair, rng, deadline)))
         except Unresolved:
-            if not any(relative_error(_shifted(*pair, sigma), rng) < RELIABLE for sigma in _SHIFTS):
+            if not any(relative_error(_shifted(*pair, sigma), rng) < 1 for sigma in _SHIFTS):
                 way_out = ', or use `arithmetic="exact"` to take every digit at face value'
                 raise InputError(SINGULAR_PENCIL.format(" to working precision", way_out)) from None
             raise

@@ -86,3 +86,13 @@ def float_descriptor(A: Matrix, E: Matrix | None, deadline: Deadline) -> Descrip
         if literal != reduction.finite and not (A.precision.computed or E.precision.computed):
             raise Unresolved(HIDDEN)
     return Descriptor(reduction.index, reduction.finite, literal, reduction)
+
+
+def assembled_descriptor(A: Matrix, E: Matrix | None, deadline: Deadline) -> Descriptor | None:
+    """As `exact_descriptor`, but None unless the pencil looks assembled from its elements, as a circuit's is.
+
+    Round-off then moves the values and leaves the pattern, so exact arithmetic can stand in for floating point. A
+    computation that mixes rows or columns would have filled A, and float32 has too few digits to be taken literally.
+    """
+    single = "single" in (A.precision.kind, E and E.precision.kind)
+    return None if single or 2 * A.values.nnz > A.shape[0] ** 2 else exact_descriptor(A, E, deadline)
