@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from robustmcp.model.incidence import Indices
 from robustmcp.model.matrix import Matrix
 from robustmcp.model.phrases import counted, listed
 from robustmcp.model.problem import Problem
@@ -35,6 +36,7 @@ class Tolerance:
         check_tolerance(plant, problem.candidates_of(number))
         self.problem, self.number = problem, number
         self._parts = _separations(problem, plant, problem.candidates_of(number))
+        self._found: list[Indices] = []
         self._deadline, self._proving = Deadline(), True
 
     def first_rows(self) -> list[ModeRow]:
@@ -48,13 +50,17 @@ class Tolerance:
         return rows
 
     def broken_rows(self, x: Counts, deadline: Deadline) -> Iterator[Row]:
-        """Those that local searches find or, if they find none, one that the certificate finds."""
-        broken = False
+        """Rows that were found before; or else those of local searches; or else one that the certificate finds."""
+        demand = self.problem.failures + 1
+        known = [(sites, demand) for sites in self._found if x[sites].sum() < demand]
+        yield from known
+        broken = bool(known)
         for find in (Separation.searched, Separation.certified)[: 1 + self._proving]:
             for part in () if broken else self._parts:
                 for support in part.supports(find(part, x, deadline), x, deadline, _ROWS_PER_ROUND):
                     broken = True
-                    yield support.sites, self.problem.failures + 1
+                    self._found.append(support.sites)
+                    yield support.sites, demand
 
     def unproven(self) -> Tolerance:
         """With local searches alone. The two share what they learn."""

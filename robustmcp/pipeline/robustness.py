@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from robustmcp.model.errors import NoDesign
 from robustmcp.model.matrix import Matrix
@@ -26,7 +26,7 @@ def with_robustness(
     number = min(range(len(found)), key=lambda k: math.inf if (radius := found[k].radius) is None else radius)
     worst, fragile = found[number], [each for each in found if each.fragile]
     cures = [each.cure for each in fragile if each.cure is not None]
-    shown = [each for each in found if not each.fragile] + fragile[:1]
+    shown: list[Robustness] = [each for each in found if not each.fragile] + fragile[:1]
     limited = problem.tolerance is not None
     result = replace(
         result,
@@ -44,8 +44,12 @@ def with_robustness(
     if worst.tolerant is not False:
         raise OutOfTime
     if isinstance(result, Verdict):
-        return replace(result, ok=False, method="radius", failing_inputs=list(worst.lost), eigenvalue=worst.eigenvalue)
+        return _failed(result, worst)
     raise NoDesign("The placement that was found misses `tolerance` on a closer look: try a slightly larger one.", 0.0)
+
+
+def _failed(verdict: Verdict, worst: Robustness) -> Any:
+    return replace(verdict, ok=False, method="radius", failing_inputs=list(worst.lost), eigenvalue=worst.eigenvalue)
 
 
 def is_tolerant(problem: Problem, plants: Sequence[Plant], matrices: Sequence[Matrix], deadline: Deadline) -> bool:

@@ -86,6 +86,8 @@ def assess(
 
     Parameters
     ----------
+    tolerance
+        Positive.
     measure
         Without it and without a tolerance, only a small plant is assessed, and only for fragility.
     candidates
@@ -104,7 +106,7 @@ def assess(
         check_tolerance(plant, B)
     elif plant.n > (MAX_STATES if measure else MAX_UNMEASURED) or (exact and not measure):
         return result
-    elif _index(plant) > 1:
+    elif plant.index > 1:
         return replace(result, warnings=(f"{_above_index_one(plant)}.",) if measure else ())
     sets = joined_states(plant, B.values)
     if max(map(len, sets)) > MAX_PART:
@@ -114,24 +116,29 @@ def assess(
     if tolerance is None and max(len(part.inputs.copies) for part in parts) > MAX_PART:
         return result
     if Domain(plant.region, 1.0).empty:
-        parts = blocks = []
+        parts, blocks = [], []
     try:
         best, lower = least_residual(parts, deadline, certify=measure)
-        if measure:
-            result = _measured(replace(result, lower=lower), plant, parts, best, tolerance, deadline)
+        result = replace(result, lower=lower)
+        if tolerance is not None:
+            result, best = _tested(result, ToleranceProofs.of(plant, tolerance), parts, best, deadline)
+        if measure and best is not None:
+            result = _measured(result, plant.n, best)
         if not exact:
             doubts = (_doubt_in_lines(part, *block, of_B) for part, block in zip(parts, blocks, strict=True))
             doubted = [DoubtedPart.of(p, of_A, of_E, lines) for p, lines in zip(parts, doubts, strict=True)]
-            result = _judged(result, doubted, min(_residual(best), result.radius or math.inf), deadline)
+            result = _judged(result, doubted, _residual(best), deadline)
     except OutOfTime:
-        skipped = "The test for fragility" if result.radius is not None or not measure else "The radius"
+        skipped = (
+            "The test for fragility" if result.radius is not None or result.tolerant or not measure else "The radius"
+        )
         return replace(result, warnings=(*result.warnings, f"{skipped} was left out, since time ran out."))
     return result
 
 
 def check_tolerance(plant: Plant, B: Matrix | None = None) -> None:
     """Refuse a plant for which a tolerance cannot be tested. The columns of B, if given, may join its parts."""
-    if _index(plant) > 1:
+    if plant.index > 1:
         raise InputError(f"{_above_index_one(plant)}: reduce the index, or leave out `tolerance`.")
     if plant.n > MAX_PART and (largest := max(map(len, joined_states(plant, B and B.values)))) > MAX_PART:
         raise SizeLimitError(
@@ -140,51 +147,37 @@ def check_tolerance(plant: Plant, B: Matrix | None = None) -> None:
         )
 
 
-def _index(plant: Plant) -> int:
-    return getattr(plant, "index", 0)
-
-
 def _above_index_one(plant: Plant) -> str:
-    return f"The radius is defined only up to index 1, and this system has index {_index(plant)}"
+    return f"The radius is defined only up to index 1, and this system has index {plant.index}"
 
 
 def _residual(witness: Witness | None) -> float:
     return math.inf if witness is None else witness.residual
 
 
-def _measured(
-    result: Robustness,
-    plant: Plant,
-    parts: Sequence[Part],
-    best: Witness | None,
-    tolerance: float | None,
-    deadline: Deadline,
-) -> Robustness:
-    """With the radius, and the verdict on the tolerance."""
-    if best is None:
-        return result if tolerance is None else replace(result, tolerant=True, tolerance_certified=True)
-    lower = result.lower
-    if tolerance is not None:
-        proofs = ToleranceProofs.of(plant, tolerance)
-        if tolerance > (lower or 0) and best.residual > proofs.level:
-            try:
-                found = filter(None, (proofs.witness(part, deadline) for part in parts))
-                best = next(found, best)
-                lower = tolerance if best.residual > proofs.level else lower
-            except (Undecided, OutOfTime) as reason:
-                warning = (
-                    f"The radius is not certified to exceed the tolerance, since {str(reason) or 'time ran out'}. "
-                    f"Local searches found no change of A below {best.residual:.3g} that defeats the design."
-                )
-                result = replace(result, warnings=(warning,))
-        # A radius of 0 is lost in round-off, and is left to the exact check of controllability.
-        tolerant = not tolerance or best.residual > proofs.level
-        result = replace(result, tolerant=tolerant, tolerance_certified=tolerant and tolerance <= (lower or 0))
-    witness = np.zeros(plant.n, complex)
+def _tested(
+    result: Robustness, proofs: ToleranceProofs, parts: Sequence[Part], best: Witness | None, deadline: Deadline
+) -> tuple[Robustness, Witness | None]:
+    """With the verdict on the tolerance; and the best witness, which the certificate may have improved."""
+    if _residual(best) > proofs.level >= (result.lower or 0):
+        try:
+            found = next(filter(None, (proofs.witness(part, deadline) for part in parts)), None)
+        except (Undecided, OutOfTime) as reason:
+            below = "" if best is None else f" below {best.residual:.3g}"
+            warning = (
+                f"The radius is not certified to exceed the tolerance, since {str(reason) or 'time ran out'}. "
+                f"Local searches found no change in A{below} that defeats the design."
+            )
+            return replace(result, tolerant=True, warnings=(warning,)), best
+        result, best = (result, found) if found else (replace(result, lower=proofs.level), best)
+    tolerant = _residual(best) > proofs.level
+    return replace(result, tolerant=tolerant, tolerance_certified=tolerant), best
+
+
+def _measured(result: Robustness, n: int, best: Witness) -> Robustness:
+    witness = np.zeros(n, complex)
     witness[best.part.dynamics.states] = best.direction
-    return replace(
-        result, radius=best.residual, lower=lower, eigenvalue=best.eigenvalue, lost=best.lost, witness=witness
-    )
+    return replace(result, radius=best.residual, eigenvalue=best.eigenvalue, lost=best.lost, witness=witness)
 
 
 def _doubt_in_lines(part: Part, B: Floats, columns: Array, precision: Precision) -> Floats:

@@ -124,7 +124,7 @@ class DoubtedPart:
         A, doubt = block_diag(old.A, weight * np.eye(count)), block_diag(self.A, nothing)
         A[:n, n:], doubt[:n, n:] = weight * inputs.lines[:, doubted], weight * self.lines[:, doubted]
         E = block_diag(np.eye(n) if old.E is None else old.E, nothing)
-        lines = np.vstack([inputs.lines * ~doubted, np.eye(len(doubted))[doubted]])
+        lines = np.vstack([inputs.lines * ~doubted, np.eye(len(inputs.copies))[doubted]])
         values, vectors = old.modes
         modes = values, np.hstack([vectors, -vectors @ inputs.lines[:, doubted]])
         dynamics = replace(old, states=np.arange(n + count), A=A, E=E, known_modes=modes)
@@ -143,11 +143,8 @@ class DoubtedPart:
             if (worst := float(misses.max())) <= 1:
                 return eigenvalue if abs(eigenvalue.imag) > self.spread else complex(eigenvalue.real)
             mean = math.sqrt(weights @ misses**2)
-            if (
-                done > 1
-                and mean > 0.7 * previous
-                and (mean > _HOPELESS or (done > 3 and mean > max(1, 0.9 * previous)))
-            ):
+            # With these weights the mean is about a lower bound on the worst miss.
+            if (done > 1 and mean > max(_HOPELESS, 0.7 * previous)) or (done > 3 and mean > max(1, 0.9 * previous)):
                 break
             previous = mean
             if done and worst < _HOPELESS:

@@ -123,13 +123,13 @@ def left_null_space(columns: Floats) -> Floats:
     The rank is decided with the rows scaled alike, so that their units do not decide it.
     """
     touched = columns.any(axis=1)
-    basis = np.eye(len(touched))[:, ~touched]
+    basis = np.eye(len(columns))[:, ~touched]
     if np.count_nonzero(columns) == columns.shape[1]:
         return basis
     scales = np.abs(columns[touched]).max(axis=1, keepdims=True)
     scaled = columns[touched] / scales
     left, sigmas, _ = np.linalg.svd(scaled / np.linalg.norm(scaled, axis=0))
     null = left[:, np.count_nonzero(sigmas > DEPENDENT * sigmas[0]) :] * (scales.min() / scales)
-    mixed = np.zeros((len(touched), null.shape[1]))
+    mixed = np.zeros((len(columns), null.shape[1]))
     mixed[touched] = np.linalg.qr(null)[0]
     return np.hstack([basis, mixed])

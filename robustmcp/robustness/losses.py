@@ -12,6 +12,8 @@ from robustmcp.robustness.pencil import Array, Pencil, triangular_factor
 
 _BEAM = 400
 """Sets of cocircuits scored at each depth. Up to about 20 inputs, every loss of two is among them."""
+_DEPTH = 4
+"""The most cocircuits that are scored together. Further ones are added greedily."""
 _RIVAL = 0.4
 """A loss whose score is this share of the worst one's may still be the worst after λ has moved."""
 
@@ -56,7 +58,7 @@ class LossRanking:
         count = len(members)
         sets, scores = np.arange(count)[:, None], lengths.diagonal().real
         lines, finished = members, []
-        for _ in range(min(self.inputs.failures, self.freed.shape[0]) - 1):
+        for _ in range(min(self.inputs.failures, self.freed.shape[0], _DEPTH) - 1):
             beam = np.argsort(-scores, kind="stable")[: max(2, _BEAM // count)]
             finished += [(scores[k], lines[k]) for k in beam[:most]]
             unions = lines[beam][:, None] | members
@@ -68,6 +70,8 @@ class LossRanking:
             block = sets[:, :, None], sets[:, None, :]
             scores = np.einsum("kii->k", np.linalg.solve(residuals[block], lengths[block])).real
         best = np.argsort(-scores, kind="stable")[: most * sets.shape[1]]
+        if sets.shape[1] == _DEPTH < self.inputs.failures:
+            return [self._extended(sets[best[0]].tolist(), residuals, lengths)]
         finished = sorted([(scores[k], lines[k]) for k in best] + finished, key=lambda pair: -pair[0])
         losses: list[Loss] = []
         for score, mask in finished:
@@ -75,6 +79,23 @@ class LossRanking:
             if not losses or (score >= _RIVAL * finished[0][0] and not any(loss <= other for other in losses)):
                 losses.append(loss)
         return losses[:most]
+
+    def _extended(self, start: list[int], residuals: Array, lengths: Array) -> Loss:
+        """A loss with these cocircuits, and then each time the one that adds most, by Gram–Schmidt on the residuals."""
+        members, weights = self.inputs.cocircuits[1], self.inputs.weights
+        lost = np.zeros(len(weights), bool)
+        while True:
+            spent = (lost | members) @ weights
+            allowed = (spent <= self.inputs.failures) & (spent > lost @ weights)
+            if not allowed.any():
+                return frozenset(np.flatnonzero(lost).tolist())
+            pivots = np.maximum(residuals.diagonal().real, 1e-14)
+            k = start.pop() if start else int(np.where(allowed, np.abs(lengths.diagonal()) / pivots, -1).argmax())
+            lost |= members[k]
+            shares = residuals[k] / pivots[k]
+            residuals = residuals - np.outer(residuals[:, k], shares)
+            lengths = lengths - np.outer(lengths[:, k], shares)
+            lengths = lengths - np.outer(shares.conj(), lengths[k])
 
     def _grams(self, pencil: Pencil, eigenvalue: complex) -> tuple[Array, Array]:
         """Gram matrices of the least residuals that go with the freed directions, and of the vectors that have them."""

@@ -47,10 +47,9 @@ class Search:
 
     def start_at(self, eigenvalues: Iterable[complex], losses: Sequence[Loss] | None = None, most: int = 2) -> None:
         """Evaluate at each point, after `losses` or else the `most` worst ones there."""
-        for eigenvalue in map(self.part.dynamics.domain.nearest, eigenvalues):
-            for loss in (
-                losses or self._losses or self._ranking.worst(eigenvalue, most if self.starts > self.part.n / 2 else 1)
-            ):
+        most = most if self.starts > self.part.n / 2 else 1
+        for eigenvalue in map(self.part.dynamics.domain.nearest, map(complex, eigenvalues)):
+            for loss in losses or self._losses or self._ranking.worst(eigenvalue, most):
                 self.deadline.check()
                 if (loss, eigenvalue) not in self._tried and (pencil := self.part.pencil(loss)):
                     self._tried.add((loss, eigenvalue))
@@ -68,31 +67,35 @@ class Search:
                 if self.found[k].residual <= level:
                     yield self.found[k]
         if self.least > level:
-            self.descend(level, 0.0)
+            self.descend(level, ceiling=level)
             self.widen()
-            self.descend(level, 0.0)
+            self.descend(level, ceiling=level)
             yield from [witness for witness in self.found if witness.residual <= level]
 
     def start_at_modes(self) -> None:
         self.start_at(self._modes())
 
-    def descend(self, level: float, share: float = 1.0, most: int | None = None) -> None:
-        """Follow down the starts that may end below `level`, or below `share` times the best value so far."""
+    def descend(self, level: float, ceiling: float = math.inf, most: int | None = None) -> None:
+        """Follow down the starts that may end below `level`, or below both `ceiling` and the best value so far."""
         waiting = [(*self._outlook(w.point), k) for k, w in enumerate(self.found) if w not in self._settled]
         for hope, slack, k in sorted(waiting)[: most or max(2, self.starts // 3)]:
-            cutoff = max(level, share * self.least) / self.part.dynamics.unit
+            cutoff = max(level, min(ceiling, self.least)) / self.part.dynamics.unit
             if hope > _RIVAL * cutoff:
                 break
             self._follow(k, slack * cutoff)
 
     def widen(self) -> None:
         """Start again near the best witnesses: off the real axis, after other losses, and at their pencils' modes."""
-        if self.starts <= 2 * _FEWEST_STARTS or self.least <= EPSILON * self.part.dynamics.unit:
+        if not EPSILON * self.part.dynamics.unit < self.least < math.inf:
             return
-        best: list[Witness] = []
-        for witness in sorted(self.found, key=lambda witness: witness.residual):
-            if len(best) < _LEADERS and witness.residual <= _RIVAL * (best or [witness])[0].residual:
-                best += [] if any(w.loss == witness.loss and w.point.covers(witness.point) for w in best) else [witness]
+        first = min(self.found, key=lambda witness: witness.residual)
+        if self._outlook(first.point)[1] > 1:  # the middle of a Jordan block's ring of minima is a flat peak
+            point, (size, stretch) = first.point, first.pencil.sizes
+            steps = [point.value / stretch, min(point.reach, size / stretch) * (-0.5 + 0.87j)] if stretch else []
+            self.start_at([point.eigenvalue + step for step in steps], [first.loss])
+        if self.starts <= 2 * _FEWEST_STARTS:
+            return
+        best = self._leaders()
         for witness in best:
             point = witness.point
             if not point.eigenvalue.imag:  # the slope across the axis is zero there, even on a saddle
@@ -105,6 +108,17 @@ class Search:
             self.start_at(modes, [loss])
         if broad:
             self.start_at(self._between_modes()[: self.starts // 4])
+
+    def _leaders(self) -> list[Witness]:
+        """The best witnesses that are distinct, and rivals of the very best."""
+        best: list[Witness] = []
+        limit = _RIVAL * self.least
+        for witness in sorted(self.found, key=lambda witness: witness.residual):
+            if len(best) == _LEADERS or witness.residual > limit:
+                break
+            if not any(other.loss == witness.loss and other.point.covers(witness.point) for other in best):
+                best.append(witness)
+        return best
 
     def _follow(self, k: int, cutoff: float, enough: float = 0.0) -> None:
         self.deadline.check()
@@ -176,16 +190,12 @@ def local_minima(parts: Sequence[Part], deadline: Deadline, thorough: bool = Tru
     searches = [Search(part, deadline, part.n**2 / total) for part in parts if part.pencil(part.inputs.losable)]
     for search in searches:
         search.start_at_modes()
-    if not thorough:
-        for search in searches:
-            search.descend(0.0, most=1)
-        return sorted((w for search in searches for w in search.found), key=lambda witness: witness.residual)
     least = min((search.least for search in searches), default=math.inf)
     for search in searches:
-        search.descend(least, share=0.0) if search.least > least else search.descend(0.0)
+        search.descend(0.0, ceiling=least, most=None if thorough else 1)
         least = min(least, search.least)
-    for search in sorted(searches, key=lambda search: search.least)[:3]:
-        if search.found and search.least <= _RIVAL * least:
+    for search in sorted(searches, key=lambda search: search.least)[:_LEADERS]:
+        if thorough and search.least <= _RIVAL * least:
             search.widen()
             search.descend(0.0)
     return sorted((w for search in searches for w in search.found), key=lambda witness: witness.residual)

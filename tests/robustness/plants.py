@@ -19,6 +19,9 @@ def plant(rng, n):
     return [A, np.triu(A), np.rint(2 * A) * (rng.random((n, n)) < 0.5), A + A.T, A * units / units[:, None]][kind]
 
 
-def mass(rng, n):
-    """None, or an invertible E."""
-    return np.eye(n) + 0.3 * rng.standard_normal((n, n)) if rng.random() < 0.25 else None
+def mass(rng, A):
+    """None, an invertible E, or a singular one of index 1."""
+    kind, n = rng.random(), len(A)
+    if kind > 0.8 and abs(A[0, 0]) > 0.1:
+        return np.diag(np.arange(n) > 0).astype(float)
+    return np.eye(n) + 0.3 * rng.standard_normal((n, n)) if kind < 0.25 else None

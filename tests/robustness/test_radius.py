@@ -26,7 +26,8 @@ def assessed(A, B, failures=0, E=None, region=None, seconds=np.inf, **options):
 def test_it_is_attained_certified_and_the_least(seed):
     rng = np.random.default_rng(seed)
     n, failures = rng.integers(3, 7), seed % 3
-    A, E, (options, allowed) = plants.plant(rng, n), plants.mass(rng, n), plants.REGIONS[seed % 6]
+    A, (options, allowed) = plants.plant(rng, n), plants.REGIONS[seed % 6]
+    E = plants.mass(rng, A)
     B = rng.standard_normal((n, failures + 2)) if seed % 4 else np.eye(n)[:, rng.integers(0, n, failures + 2)]
     region = Region("modes" in options, "discrete" in options, options.get("band"), options.get("max_damping"))
     found, truth = assessed(A, B, failures, E, region), dense_radius(A, B, failures, E, allowed)
@@ -34,7 +35,7 @@ def test_it_is_attained_certified_and_the_least(seed):
     assert len(found.lost) <= failures and region.touches(found.eigenvalue, 1e-9)
     assert np.linalg.norm(u) == pytest.approx(1) and np.abs(u.conj() @ kept).max() < 1e-12
     residual = np.linalg.norm(u.conj() @ (A - found.eigenvalue * (np.eye(n) if E is None else E)))
-    assert residual == pytest.approx(found.radius, abs=1e-13)
+    assert residual == pytest.approx(found.radius, abs=1e-13 * (1 + abs(found.eigenvalue)))
     assert found.radius <= 1.01 * truth + 1e-12
     assert found.radius < 1e-10 or (found.certified and found.lower <= truth)
 
@@ -53,7 +54,8 @@ def test_no_cell_is_cleared_above_its_least_value(n):
     inside = (np.linspace(-1, 1, 5) + 1j * np.linspace(-1, 1, 5)[:, None]).ravel()
     cleared = 0
     for _ in range(60 if n < 10 else 20):
-        pencil = Pencil.of(plants.plant(rng, n), plants.mass(rng, n), np.eye(n)[:, 1:])
+        A = plants.plant(rng, n)
+        pencil = Pencil.of(A, plants.mass(rng, A), np.eye(n)[:, 1:])
         cell = Cells(rng.standard_normal(2).view(complex), 10 ** rng.uniform(-2, 0, 1))
         points = cell.centres + cell.halves * inside
         least = np.linalg.svd(pencil.P - points[:, None, None] * pencil.Q, compute_uv=False)[:, -1].min()
@@ -120,3 +122,16 @@ def test_nothing_is_claimed_when_time_is_up():
     found = assessed([[0.1234, 1], [1, 0]], [[1], [0]], seconds=0, tolerance=0.1)
     assert (found.radius, found.fragile, found.tolerant) == (None, None, None)
     assert "time ran out" in found.warnings[0]
+
+
+@pytest.mark.parametrize("n", [8, 30, 120])
+def test_a_chain_of_integrators_has_the_known_radius(n):
+    assert assessed(np.eye(n, k=-1), np.eye(n)[:, :1]).radius == pytest.approx(np.sin(np.pi / n), rel=0.01)
+
+
+def test_it_is_refused_above_index_one():
+    A, E = [[0, 1, 0], [-1, 0, 1], [0, 1, 0]], np.diag([1, 1, 0])
+    design = rm.place_actuators(A, E=E)
+    assert design.radius is None and any("radius is defined only up to index 1" in w for w in design.warnings)
+    with pytest.raises(rm.InputError, match="index 2"):
+        rm.place_actuators(A, E=E, tolerance=0.1)

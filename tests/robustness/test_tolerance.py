@@ -34,7 +34,8 @@ def brute_force(systems, columns, failures, cost, caps, tolerance, E, allowed):
 def check(seed):
     rng = np.random.default_rng([3, seed])
     n, failures, (options, allowed) = rng.integers(3, 6), int(rng.integers(3)), plants.REGIONS[seed % 6]
-    systems, E = [plants.plant(rng, n) for _ in range(1 + (seed % 7 == 0))], plants.mass(rng, n)
+    systems = [plants.plant(rng, n) for _ in range(1 + (seed % 7 == 0))]
+    E = plants.mass(rng, min(systems, key=lambda A: abs(A[0, 0])))
     columns = np.eye(n)
     if seed % 4 == 1:
         columns = rng.integers(-1, 2, (n, 5)) * rng.integers(1, 3, (n, 5))
@@ -109,3 +110,11 @@ def test_a_plant_of_thirty_states():
     design = rm.place_actuators(A, tolerance=1.05 * max(singles))
     assert (design.status, design.objective, design.tolerance_certified) == ("optimal", 2, True)
     assert rm.place_actuators(A, tolerance=0.95 * max(singles)).objective == 1
+
+
+def test_a_loss_that_the_searches_never_try_is_found():
+    """Only the last three of 40 inputs reach the third state."""
+    B = np.random.default_rng(6).integers(1, 99, (3, 40))
+    B[2, :-3] = 0
+    verdict = rm.verify([[1, 0, 0], [0, 2, 0], [0.01, 0, 3]], B, 3, tolerance=0.1)
+    assert (verdict.ok, verdict.method, verdict.failing_inputs) == (False, "radius", [37, 38, 39])
