@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-ADVICE_ON_SINGULAR_E = "Eliminate the algebraic equations first."
-
 
 class InputError(ValueError):
     """An argument or a file that cannot be used. The message is one line: the place, the cause and the way out."""

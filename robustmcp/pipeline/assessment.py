@@ -71,7 +71,7 @@ def assessed(
     result: Result, problem: Problem, plants: Sequence[Plant], matrices: Sequence[Matrix], deadline: Deadline
 ) -> Result:
     """With radius, fragility and effort. A verdict fails if B misses a limit on one of them."""
-    result = replace(result, index=max(getattr(plant, "index", 0) for plant in plants))
+    result = replace(result, index=max(plant.index for plant in plants))
     for stage in (with_effort, with_robustness, with_steerable):
         result = stage(result, problem, plants, matrices, deadline)
     return result
