@@ -78,13 +78,19 @@ class FloatTableau(Tableau):
         return cls.reduced(with_copies(columns, np.full(1, len(columns) ** -0.5)), elements)
 
     @classmethod
-    def reduced(cls, copies: Array, elements: Indices, max_rank: int | None = None) -> FloatTableau:
-        """Row-reduce a stack. The tableau has as many rows as there are pivots above their errors."""
+    def reduced(
+        cls, copies: Array, elements: Indices, max_rank: int | None = None, noise: Array | None = None
+    ) -> FloatTableau:
+        """Row-reduce a stack. The tableau has as many rows as there are pivots above their errors.
+
+        A pivot far above the `noise` of its column is taken whatever its copies do. By default that is their spread.
+        """
         limit = min(*copies.shape[1:], len(elements) if max_rank is None else max_rank)
         sizes, errors = np.abs(copies[0]), error_of(copies)
         scales = np.maximum(sizes, errors).max(axis=0, initial=np.finfo(float).tiny)
         if limit > _SMALL:
-            copies, inside, outside = _block_pivots(copies, np.maximum(errors.max(axis=0), _EPSILON * scales), limit)
+            noise = errors.max(axis=0) if noise is None else noise
+            copies, inside, outside = _block_pivots(copies, np.maximum(noise, _EPSILON * scales), limit)
         else:
             copies, inside, outside = copies.copy(), np.zeros(0, np.intp), np.arange(len(elements))
         basis = np.append(inside, np.full(copies.shape[1] - len(inside), -1))

@@ -86,7 +86,10 @@ def _eliminated(part: Part, cluster: Cluster, size: int, certain: bool) -> Eigen
     """
     states = part.drivers(cluster.blocks)
     shifted = part.pencil.shifted(states, cluster.centres)
-    tableau = FloatTableau.reduced(shifted, np.arange(len(states)), len(states) - certain)
+    # How many eigenvectors there are is judged at λ itself. Where noise scatters the eigenvalues widely, the others
+    # then stand for the rest of the area.
+    noise = part.pencil.row_noise(cluster.centre)[states]
+    tableau = FloatTableau.reduced(shifted, np.arange(len(states)), len(states) - certain, noise)
     rank = len(tableau.others)
     if not rank:
         return None

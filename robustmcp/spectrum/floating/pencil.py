@@ -98,6 +98,11 @@ class NoisyPencil:
         """The noise of A − λE as a whole, with some ulps of a typical row for the rounding of an eigenvalue routine."""
         return self._levels[0] + abs(eigenvalue) * self._levels[1]
 
+    def row_noise(self, eigenvalue: complex) -> Floats:
+        """The most noise in each row of A − λE."""
+        mass = EPSILON if self.E_noise is None else self.E_noise.max(axis=1)
+        return self.A_noise.max(axis=1) + abs(eigenvalue) * mass
+
     @cached_property
     def _levels(self) -> list[float]:
         pairs = (self.A, self.A_noise), (self.E, self.E_noise)

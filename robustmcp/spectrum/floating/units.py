@@ -12,8 +12,10 @@ Floats = NDArray[np.float64]
 
 _LOYALTY = 1e-3
 """The weight that holds each state to its given unit, beside 1 for an entry. It settles what no entry does."""
-_MOST_BITS = 200
-"""The furthest that a unit moves, which keeps the squares of scaled entries within range."""
+_LOOSE = 1e-9
+"""The same within a strongly connected block, low enough that the far ends of a long chain can move apart."""
+_MOST_BITS = 400
+"""The furthest that a unit moves, which keeps the ratio of any two within range."""
 _SPARSE = 30
 """The entries in a row up to which a sparse factorization is the quicker."""
 
@@ -45,10 +47,10 @@ def balancing_units(sizes: Floats, noise: Floats | float) -> Floats:
     if are_alike(sizes[real]) and real.all():
         return _lapack_units(sizes)
     count, blocks = components(sparse.csr_array(real), "strong")
-    inside = sizes * (blocks[:, None] == blocks)
+    inside = np.maximum(sizes, noise) * (blocks[:, None] == blocks)
     rows, columns = np.nonzero(real & (inside > 0))
     choices, norms = [], []
-    for start in (np.ones(n), _fitted(rows, columns, sizes[rows, columns], n)):
+    for start in (np.ones(n), _fitted(rows, columns, sizes[rows, columns], n, _LOOSE)):
         choices.append(units := start * _lapack_units(inside * (start / start[:, None])))
         norms.append(np.bincount(blocks, (inside * (units / units[:, None])).sum(axis=1)))
     units = np.where((norms[1] < norms[0])[blocks], choices[1], choices[0])
@@ -63,7 +65,7 @@ def _lapack_units(sizes: Floats) -> Floats:
     return linalg.lapack.dgebal(sizes, scale=1, permute=0)[3]
 
 
-def _fitted(rows: Indices, columns: Indices, sizes: Floats, n: int) -> Floats:
+def _fitted(rows: Indices, columns: Indices, sizes: Floats, n: int, loyalty: float = _LOYALTY) -> Floats:
     """Powers of two d for which the logarithms of ``sizes * d[columns] / d[rows]`` vary least."""
     if not len(sizes):
         return np.ones(n)
@@ -71,7 +73,7 @@ def _fitted(rows: Indices, columns: Indices, sizes: Floats, n: int) -> Floats:
     logs -= logs.mean()
     links = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(n, n))
     links = links + links.T
-    normal = sparse.diags_array(links.sum(axis=1) + _LOYALTY) - links
+    normal = sparse.diags_array(links.sum(axis=1) + loyalty) - links
     sides = np.transpose([np.bincount(columns, each, n) - np.bincount(rows, each, n) for each in (logs, None)])
     if n > 100 and normal.nnz < _SPARSE * n:
         from scipy.sparse.linalg import splu
