@@ -16,8 +16,8 @@ from robustmcp.spectrum.descriptor.modes import finite_spectrum
 from robustmcp.spectrum.descriptor.reduction import Reduced
 from robustmcp.spectrum.descriptor.structure import Descriptor, assembled_descriptor, exact_descriptor, float_descriptor
 from robustmcp.spectrum.floating.analysis import dropped_warning, left_spectrum, part_sizes
-from robustmcp.spectrum.floating.noise import noise_of
 from robustmcp.spectrum.floating.speed import least_seconds
+from robustmcp.spectrum.noise import noise_of
 from robustmcp.spectrum.spaces import Spectrum, Unresolved
 
 ARITHMETICS = ("auto", "exact", "float")

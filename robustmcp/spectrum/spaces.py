@@ -15,7 +15,7 @@ from robustmcp.model.incidence import Indices, incidence_of
 from robustmcp.model.matrix import Matrix
 from robustmcp.model.region import Region
 from robustmcp.runtime.deadline import Deadline
-from robustmcp.spectrum.floating.noise import EPSILON, noise_of
+from robustmcp.spectrum.noise import EPSILON, noise_of
 
 
 class Unresolved(Exception):

@@ -7,7 +7,7 @@ import numpy as np
 from robustmcp.matroid.cocircuits import fatal_loss
 from robustmcp.model.matrix import Matrix
 from robustmcp.runtime.deadline import Deadline
-from robustmcp.spectrum.floating.noise import EPSILON, noise_of
+from robustmcp.spectrum.noise import EPSILON, noise_of
 from robustmcp.spectrum.plant import Plant
 from robustmcp.spectrum.spaces import Spectrum
 from robustmcp.verification.failure import Failure

@@ -15,8 +15,8 @@ from robustmcp.spectrum.descriptor.deflation import MAX_DENSE, RELIABLE, Deflate
 from robustmcp.spectrum.descriptor.sampled import Factored, Floats, Sampled, relative_error
 from robustmcp.spectrum.descriptor.scaling import Scaled, scaled
 from robustmcp.spectrum.exact.shuffle import SINGULAR_PENCIL
-from robustmcp.spectrum.floating.noise import round_off
 from robustmcp.spectrum.floating.parts import independent_states
+from robustmcp.spectrum.noise import round_off
 from robustmcp.spectrum.spaces import Unresolved
 
 _BATCH = 100

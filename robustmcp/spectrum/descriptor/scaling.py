@@ -9,7 +9,7 @@ from scipy import sparse
 
 from robustmcp.model.matrix import Matrix
 from robustmcp.spectrum.descriptor.sampled import SAMPLES, Floats, Sampled
-from robustmcp.spectrum.floating.noise import Noisy, noise_of, round_off
+from robustmcp.spectrum.noise import Noisy, noise_of, round_off
 
 _SWEEPS = 12
 """Each sweep halves the exponent of what is out of balance, so these level the whole range of a double."""

@@ -15,11 +15,11 @@ from robustmcp.runtime.deadline import Deadline
 from robustmcp.spectrum.floating import balls
 from robustmcp.spectrum.floating.clusters import RESOLUTION, overlapping
 from robustmcp.spectrum.floating.eigenspaces import eigenspaces
-from robustmcp.spectrum.floating.noise import Noisy, noise_of
 from robustmcp.spectrum.floating.parts import Part, independent_states, parts
 from robustmcp.spectrum.floating.pencil import NoisyPencil
-from robustmcp.spectrum.floating.units import Floats
+from robustmcp.spectrum.noise import Noisy, noise_of
 from robustmcp.spectrum.spaces import Eigenspace, Spectrum
+from robustmcp.spectrum.units import Floats
 
 _ROUGH = 1e-6
 """An eigenvector with a larger error would spoil the digits that are reported of a margin."""

@@ -13,7 +13,7 @@ from robustmcp.model.matrix import Matrix, spelled
 from robustmcp.model.precision import EXACT
 from robustmcp.runtime.deadline import Deadline
 from robustmcp.runtime.working_precision import working_precision
-from robustmcp.spectrum.floating.noise import EPSILON, round_off
+from robustmcp.spectrum.noise import EPSILON, round_off
 from robustmcp.spectrum.spaces import Eigenspace
 
 MAX_STATES = 40

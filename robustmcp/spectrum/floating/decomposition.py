@@ -12,11 +12,11 @@ from robustmcp.matroid.floating import COPIES, Array, with_copies
 from robustmcp.model.incidence import Indices
 from robustmcp.runtime.deadline import Deadline
 from robustmcp.spectrum.floating.clusters import Cluster, Values
-from robustmcp.spectrum.floating.noise import EPSILON
 from robustmcp.spectrum.floating.parts import Part
 from robustmcp.spectrum.floating.pencil import NoisyPencil, real_product, squares
-from robustmcp.spectrum.floating.units import Floats
+from robustmcp.spectrum.noise import EPSILON
 from robustmcp.spectrum.spaces import Unresolved
+from robustmcp.spectrum.units import Floats
 
 RESIDUAL_WEIGHT = 30.0
 """A residual is one draw of the rounding where the noise is a bound, so it counts this many times."""

@@ -11,9 +11,9 @@ from robustmcp.model.region import Region, format_eigenvalue
 from robustmcp.runtime.deadline import Deadline
 from robustmcp.spectrum.floating.clusters import Cluster
 from robustmcp.spectrum.floating.decomposition import Decomposition, all_eigenvalues, only_eigenvalue
-from robustmcp.spectrum.floating.noise import EPSILON
 from robustmcp.spectrum.floating.parts import Part
 from robustmcp.spectrum.floating.vectors import Estimate, estimates, sharpened
+from robustmcp.spectrum.noise import EPSILON
 from robustmcp.spectrum.spaces import Eigenspace, Unresolved
 
 _SHARP = 1e-9

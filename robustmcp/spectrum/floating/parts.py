@@ -11,9 +11,9 @@ from scipy import sparse
 
 from robustmcp.model.incidence import Indices, components, groups
 from robustmcp.runtime.deadline import Deadline
-from robustmcp.spectrum.floating.noise import Noisy
 from robustmcp.spectrum.floating.pencil import NoisyPencil
-from robustmcp.spectrum.floating.units import Floats, balancing_units
+from robustmcp.spectrum.noise import Noisy
+from robustmcp.spectrum.units import Floats, balancing_units
 
 
 @dataclass(frozen=True, eq=False)

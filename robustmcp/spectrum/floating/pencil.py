@@ -12,9 +12,9 @@ from scipy import linalg, sparse
 
 from robustmcp.matroid.floating import Array, with_copies
 from robustmcp.model.incidence import Indices
-from robustmcp.spectrum.floating.noise import EPSILON
-from robustmcp.spectrum.floating.units import Floats
+from robustmcp.spectrum.noise import EPSILON
 from robustmcp.spectrum.spaces import SingularMass
+from robustmcp.spectrum.units import Floats
 
 _SINGULAR = 1e12
 """The condition of E, in its best scaling, above which its inverse has too few digits to be of use."""

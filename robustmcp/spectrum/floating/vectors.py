@@ -15,10 +15,10 @@ from robustmcp.model.incidence import groups
 from robustmcp.runtime.deadline import Deadline
 from robustmcp.spectrum.floating.clusters import Cluster
 from robustmcp.spectrum.floating.decomposition import RESIDUAL_WEIGHT, Decomposition, matched
-from robustmcp.spectrum.floating.noise import EPSILON
 from robustmcp.spectrum.floating.parts import Part
 from robustmcp.spectrum.floating.pencil import squares
-from robustmcp.spectrum.floating.units import Floats
+from robustmcp.spectrum.noise import EPSILON
+from robustmcp.spectrum.units import Floats
 
 _FLOOR = 100 * EPSILON
 """No entry of a unit eigenvector from LAPACK is known better than this."""

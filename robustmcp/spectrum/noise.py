@@ -15,7 +15,7 @@ from scipy import sparse
 from robustmcp.model.incidence import Indices
 from robustmcp.model.matrix import Matrix
 from robustmcp.model.precision import Precision
-from robustmcp.spectrum.floating.units import Floats, are_alike, natural_units
+from robustmcp.spectrum.units import Floats, are_alike, natural_units
 
 EPSILON = float(np.finfo(float).eps)
 
