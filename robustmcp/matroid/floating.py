@@ -56,18 +56,10 @@ class FloatTableau(Tableau):
     """Each exchange solves again from the entries at construction.
 
     So the pattern depends on the basis alone, and an ill-conditioned basis on the way leaves no trace.
-
-    Attributes
-    ----------
-    copies
-        The entries, as a stack.
-    zeroed
-        How many entries `reduced` set to zero that the digits alone did not make so.
     """
 
     def __init__(self, copies: Array, basis: Indices, others: Indices) -> None:
-        self.copies, self.basis, self.others = copies, basis, others
-        self.zeroed = 0
+        self._copies, self.basis, self.others = copies, basis, others
         self._pattern = np.abs(copies[0]) > error_of(copies)
         self._first = (copies,)  # in a tuple, so that working copies share it
         self._inside, self._outside = np.split(np.arange(len(basis) + len(others)), [len(basis)])
@@ -78,33 +70,16 @@ class FloatTableau(Tableau):
         return cls.reduced(with_copies(columns, np.full(1, len(columns) ** -0.5)), elements)
 
     @classmethod
-    def reduced(
-        cls, copies: Array, elements: Indices, max_rank: int | None = None, noise: Array | None = None
-    ) -> FloatTableau:
-        """Row-reduce a stack. The tableau has as many rows as there are pivots above their errors.
-
-        A pivot far above the `noise` of its column is taken whatever its copies do. By default that is their spread.
-        """
-        limit = min(*copies.shape[1:], len(elements) if max_rank is None else max_rank)
-        sizes, errors = np.abs(copies[0]), error_of(copies)
-        scales = np.maximum(sizes, errors).max(axis=0, initial=np.finfo(float).tiny)
-        if limit > _SMALL:
-            noise = errors.max(axis=0) if noise is None else noise
-            copies, inside, outside = _block_pivots(copies, np.maximum(noise, _EPSILON * scales), limit)
-        else:
-            copies, inside, outside = copies.copy(), np.zeros(0, np.intp), np.arange(len(elements))
-        basis = np.append(inside, np.full(copies.shape[1] - len(inside), -1))
-        zeroed = _single_pivots(copies, basis, outside, scales[outside], limit - len(inside))
-        rows, columns = np.flatnonzero(basis >= 0), np.flatnonzero(outside >= 0)
-        tableau = cls(_cells(copies, rows, columns), elements[basis[rows]], elements[outside[columns]])
-        tableau.zeroed = zeroed
-        return tableau
+    def reduced(cls, copies: Array, elements: Indices) -> FloatTableau:
+        """From a stack. The tableau has as many rows as there are pivots above their errors."""
+        table, basis, others, _ = _row_reduced(copies / _column_sizes(copies), len(elements), None)
+        return cls(table, elements[basis], elements[others])
 
     def pattern(self, rows: Any = slice(None), columns: Any = slice(None)) -> Mask:
         return self._pattern[rows, columns]
 
     def take(self, rows: Indices, columns: Indices) -> Self:
-        return type(self)(_cells(self.copies, rows, columns), self.basis[rows], self.others[columns])
+        return type(self)(_cells(self._copies, rows, columns), self.basis[rows], self.others[columns])
 
     def _update(self, row: int, column: int) -> None:
         inside, outside, rank = self._inside, self._outside, self.rank
@@ -118,9 +93,39 @@ class FloatTableau(Tableau):
         inverse = np.linalg.inv(block[:, left])
         solved = inverse @ columns[:, left]
         solved += inverse @ (columns[:, left] - block[:, left] @ solved)
-        self.copies = np.empty_like(columns)
-        self.copies[:, entered], self.copies[:, ~entered] = solved, columns[:, stayed] - block[:, stayed] @ solved
-        self._pattern = np.abs(self.copies[0]) > error_of(self.copies)
+        self._copies = np.empty_like(columns)
+        self._copies[:, entered], self._copies[:, ~entered] = solved, columns[:, stayed] - block[:, stayed] @ solved
+        self._pattern = np.abs(self._copies[0]) > error_of(self._copies)
+
+
+def null_space(copies: Array, max_rank: int, noise: Array) -> tuple[Array, int]:
+    """A basis of the null space in the rows of a stack, and how many entries that were not zero were taken to be.
+
+    A pivot far above the `noise` of its column is taken whatever its copies do.
+    """
+    table, basis, others, zeroed = _row_reduced(copies, max_rank, noise)
+    vectors = np.zeros((len(copies), len(others), copies.shape[2]), copies.dtype)
+    vectors[:, np.arange(len(others)), others] = 1
+    vectors[:, :, basis] = -table.transpose(0, 2, 1)
+    return vectors, zeroed
+
+
+def _row_reduced(copies: Array, max_rank: int, noise: Array | None) -> tuple[Array, Indices, Indices, int]:
+    """The other columns in terms of a basis of columns, both sets, and how many entries were set to zero."""
+    limit, sizes = min(*copies.shape[1:], max_rank), _column_sizes(copies)
+    if limit > _SMALL:
+        noise = error_of(copies).max(axis=0) if noise is None else noise
+        copies, inside, others = _block_pivots(copies, np.maximum(noise, _EPSILON * sizes), limit)
+    else:
+        copies, inside, others = copies.copy(), np.zeros(0, np.intp), np.arange(len(sizes))
+    basis = np.append(inside, np.full(copies.shape[1] - len(inside), -1))
+    zeroed = _single_pivots(copies, basis, others, sizes[others], limit - len(inside))
+    rows, columns = np.flatnonzero(basis >= 0), np.flatnonzero(others >= 0)
+    return _cells(copies, rows, columns), basis[rows], others[columns], zeroed
+
+
+def _column_sizes(copies: Array) -> NDArray[np.float64]:
+    return np.abs(copies).max(axis=(0, 1), initial=np.finfo(float).tiny)
 
 
 def _single_pivots(copies: Array, basis: Indices, others: Indices, scales: NDArray[np.float64], most: int) -> int:

@@ -120,10 +120,10 @@ def test_a_sample_of_the_benchmark(family):
 
 
 def test_ball_arithmetic_tells_the_eigenvalues_of_an_exact_matrix_apart():
-    wilkinson = np.diag(np.abs(np.arange(-10, 11))) + np.eye(21, k=1) + np.eye(21, k=-1)
-    design = rm.place_actuators(wilkinson, arithmetic="float", no_margin=True)
+    A = TRIANGLE * 10**15 + np.diag([0, 1, 3])
+    design = rm.place_actuators(A, arithmetic="float", no_margin=True)
     assert (design.objective, design.arithmetic, design.doubtful) == (1, "float", False)
-    computed = rm.place_actuators(wilkinson * np.pi, no_margin=True)
+    computed = rm.place_actuators(A / 7e15, no_margin=True)
     assert (computed.objective, computed.doubtful) == (2, True)
 
 

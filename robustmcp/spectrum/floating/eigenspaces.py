@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustmcp.matroid.floating import COPIES, Array, FloatTableau, with_copies, without_noise
+from robustmcp.matroid.floating import COPIES, Array, null_space, with_copies, without_noise
 from robustmcp.model.region import Region, format_eigenvalue
 from robustmcp.runtime.deadline import Deadline
 from robustmcp.spectrum.floating.clusters import Cluster
@@ -89,15 +89,11 @@ def _eliminated(part: Part, cluster: Cluster, size: int, certain: bool) -> Eigen
     # How many eigenvectors there are is judged at λ itself. Where noise scatters the eigenvalues widely, the others
     # then stand for the rest of the area.
     noise = part.pencil.row_noise(cluster.centre)[states]
-    tableau = FloatTableau.reduced(shifted, np.arange(len(states)), len(states) - certain, noise)
-    rank = len(tableau.others)
-    if not rank:
+    copies, zeroed = null_space(shifted, len(states) - certain, noise)
+    if not (rank := copies.shape[1]):
         return None
-    copies = np.zeros((len(shifted), rank, len(states)), shifted.dtype)
-    copies[:, np.arange(rank), tableau.others] = 1
-    copies[:, :, tableau.basis] = -tableau.copies.transpose(0, 2, 1)
     # The last pivot of a simple eigenvalue is zero by definition, so setting it to zero assumes nothing.
-    assumed = tableau.zeroed > (cluster.size == 1) and (rank > 1 or not copies[0].all())
+    assumed = zeroed > (cluster.size == 1) and (rank > 1 or not copies[0].all())
     space = Eigenspace.of(*_located(part, cluster), size, part.states[states], copies / part.scales[states])
     return replace(space, doubtful=bool(assumed))
 
