@@ -138,7 +138,7 @@ def _single_pivots(copies: Array, basis: Indices, others: Indices, scales: NDArr
         before = np.count_nonzero(copies[0, rows])
         block = copies[:, rows] = without_noise(copies[:, rows])
         sizes = np.abs(block[0])
-        zeroed += before - np.count_nonzero(sizes)
+        zeroed += int(before - np.count_nonzero(sizes))
         # A pivot should be large, against growth, and accurate, since its error spreads to all that it meets.
         accuracy = np.divide(sizes, error_of(block) + _EPSILON * sizes, out=np.zeros_like(sizes), where=sizes > 0)
         merits[rows] = accuracy * (sizes / scales) * (basis[rows, None] < 0)

@@ -16,13 +16,15 @@ _LOOSE = 1e-9
 """The same within a strongly connected block, low enough that the far ends of a long chain can move apart."""
 _MOST_BITS = 400
 """The furthest that a unit moves, which keeps the ratio of any two within range."""
+_MANY = 1000
+"""The entries up to which a fit costs nothing worth sparing."""
 _SPARSE = 30
 """The entries in a row up to which a sparse factorization is the quicker."""
 
 
 def are_alike(sizes: Floats) -> bool:
-    """Whether most of these positive numbers are within two decades of the largest, so that units cannot matter."""
-    return not len(sizes) or 2 * np.count_nonzero(sizes > sizes.max() / 100) > len(sizes) > 1000
+    """Whether these are many numbers, and most are within two decades of the largest, so that a fit can be spared."""
+    return len(sizes) > _MANY and bool(2 * np.count_nonzero(sizes > sizes.max() / 100) > len(sizes))
 
 
 def natural_units(rows: Indices, columns: Indices, sizes: Floats, n: int) -> Floats:

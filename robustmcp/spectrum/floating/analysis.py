@@ -40,7 +40,8 @@ def left_spectrum(
     Unresolved
         If LAPACK fails, or if spaces that are only for measuring would take too long.
     """
-    dynamics, mass = _scaled(noise_of(A, dynamics=E is None), caution), E and _scaled(noise_of(E), caution)
+    dynamics = _scaled(noise_of(A, dynamics=E is None), caution)
+    mass = None if E is None else _scaled(noise_of(E), caution)
     exact = not A.precision.computed and not (E and E.precision.computed)
 
     def spaces_of(part: Part) -> list[Eigenspace]:

@@ -99,7 +99,7 @@ def _to_first_order(own: Decomposition, deadline: Deadline) -> Values:
     return with_copies(own.values, radii)
 
 
-def _by_copies(pencil: NoisyPencil, values: Values, deadline: Deadline) -> Values:
+def _by_copies(pencil: NoisyPencil, values: Array, deadline: Deadline) -> Values:
     found = [values.astype(complex)]
     # Where the noise is below the rounding of the routine, only a shift makes each copy round in its own way.
     shifts = np.linspace(0.1, 0.4, COPIES) * np.abs(values).max()

@@ -33,7 +33,8 @@ def eigenspaces(
     they get no more work than a margin is worth. `most_work` limits the sum of n³ that eliminations may come to.
     """
     if len(part.states) == 1:
-        eigenvalue, radius = (part.unit * each.item() for each in only_eigenvalue(part.pencil))
+        values, radii = only_eigenvalue(part.pencil)
+        eigenvalue, radius = complex(part.unit * values[0]), float(part.unit * radii[0])
         return [Eigenspace(eigenvalue, radius, size, part.states, np.ones((1, 1)), np.full(1, EPSILON))]
     whole = Decomposition.of(part.pencil)
     clusters = all_eigenvalues(part, whole, deadline).split(deadline)
