@@ -61,7 +61,7 @@ class Dynamics:
     @property
     def round_off(self) -> float:
         """How far from its place a well-conditioned eigenvalue may be computed."""
-        return 100 * EPS * float(np.linalg.norm(self.balanced[0]))
+        return 100 * EPS * float(lapack.dlange("F", self.balanced[0]))
 
     @property
     def stable(self) -> bool:

@@ -6,7 +6,7 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from robustmcp.effort.dynamics import EPS, Array, Dynamics, Measure
 from robustmcp.effort.gramian import Gramian
@@ -47,7 +47,26 @@ class GramianColumns:
         self.sizes = np.einsum("jrn,jrn->jn", self.factors, self.factors)
 
     def at(self, x: Array) -> GramianInputs:
-        return GramianInputs(self, x)
+        return GramianInputs(self, self.extended(np.diag(self.ridge), x))
+
+    def extended(self, R: Array, x: Array) -> Array:
+        """The triangular factor of RᵀR plus the Gramian of x."""
+        used = x.nonzero()[0]
+        rows = (self.factors[used] * np.sqrt(x[used])[:, None, None]).reshape(-1, self.n)
+        block = min(self.n, 8 if self.n < 100 else 16)
+        return lapack.dtpqrt(0, block, R, rows, overwrite_b=True)[0] if len(rows) else R
+
+    def ceilings(self, survivors: Array, deadline: Deadline) -> Array:
+        def halved(rows: Array, R: Array, held: Array) -> list[float]:
+            """What all the rows share is factored once, so each loss costs a few actuators' work instead of all."""
+            deadline.check()
+            shared = rows.min(axis=0)
+            R = self.extended(R, shared - held)
+            if len(rows) == 1:
+                return [GramianInputs(self, R).ceiling()]
+            return halved(rows[: len(rows) // 2], R, shared) + halved(rows[len(rows) // 2 :], R, shared)
+
+        return np.array(halved(survivors, np.diag(self.ridge), np.zeros(survivors.shape[1])))
 
     @cached_property
     def ridge(self) -> Array:
@@ -59,31 +78,35 @@ class GramianColumns:
 class GramianInputs:
     """The Gramian W = RᵀR of some inputs, held as R⁻¹. See `Inputs` for the methods."""
 
-    def __init__(self, columns: GramianColumns, x: Array) -> None:
-        self._columns, n = columns, columns.n
-        used = x.nonzero()[0]
-        rows = (columns.factors[used] * np.sqrt(x[used])[:, None, None]).reshape(-1, n)
-        R = np.diag(columns.ridge).T
-        if len(rows):
-            R = lapack.dtpqrt(0, min(n, 8 if n < 100 else 32), R, rows, overwrite_a=True, overwrite_b=True)[0]
-        self._log_det = 2 * float(np.log(np.abs(R.diagonal())).sum())
-        self._inverse: Array = lapack.dtrtri(R, overwrite_c=True)[0]
+    def __init__(self, columns: GramianColumns, R: Array) -> None:
+        self._columns, self._diagonal = columns, R.diagonal().copy()
+        self._inverse: Array = lapack.dtrtri(R)[0]
         variances = np.einsum("ij,ij->i", self._inverse, self._inverse)
         self.trace = float(variances.sum())
-        self.condition = math.sqrt(variances @ columns.ridge**2) / _RIDGE
-        self.resolved = self.condition < _RESOLVED
-        if columns.name == "worst-energy" and self.resolved:
-            self.value = float(self._weakest[0][-1])
-        elif columns.name == "volume":
-            self.value = math.exp(-self._log_det / n)
-        else:  # the worst energy of a singular Gramian is the ridge's whatever its rank, so the sum stands in for it
-            self.value = self.trace / (n if columns.name == "energy" else 1)
+        self.resolved = bool(variances @ columns.ridge**2 < (_RIDGE * _RESOLVED) ** 2)
+
+    @cached_property
+    def value(self) -> float:
+        name, n = self._columns.name, self._columns.n
+        if name == "volume":
+            return math.exp(-2 * float(np.log(np.abs(self._diagonal)).sum()) / n)
+        if name == "worst-energy":
+            # That of a singular Gramian is the ridge's whatever its rank, so the sum stands in for it.
+            return float(self._weakest[0][-1]) if self.resolved else self.trace
+        return self.trace / n
+
+    def ceiling(self) -> float:
+        """The effort, or an upper bound on it that takes no eigenvalues."""
+        if not self.resolved:
+            return math.inf
+        worst = self._columns.name == "worst-energy"
+        return float(np.linalg.norm(self._inverse @ self._inverse.T)) if worst else self.value
 
     @cached_property
     def _weakest(self) -> tuple[Array, Array]:
         """The few largest eigenvalues of W⁻¹ in ascending order, and their vectors."""
         n = self._columns.n
-        count = 1 if n < 64 else 8  # more directions sharpen `floors`, which pays when an evaluation is dear
+        count = max(1, min(n // 4, 16))  # more directions sharpen `floors`
         values, vectors, *_ = lapack.dsyevr(self._inverse @ self._inverse.T, range="I", il=n - count + 1, iu=n)
         return values[:count], vectors
 
@@ -108,59 +131,49 @@ class GramianInputs:
         F = self._columns.gramian.adjoint_factor(self._witness())
         return -2 * self.value * (F.T @ (F @ columns))
 
-    def _whitened(self, sites: Indices) -> Array:
-        """For each row of sites, their factors one above the other, times R⁻¹."""
-        factors, n = self._columns.factors[sites], self._columns.n
-        return (factors.reshape(-1, n) @ self._inverse).reshape(len(sites), -1, n)
-
-    def _batches(self, sites: Indices) -> list[Indices]:
-        size = max(1, _BATCH_ENTRIES // (self._columns.factors[0].size * sites[:1].size or 1))
-        return [sites[start : start + size] for start in range(0, len(sites), size)]
-
     def floors(self, sites: Indices) -> Array:
-        return np.concatenate([self._floors(batch) for batch in self._batches(sites)] or [np.zeros(0)])
+        size = max(1, _BATCH_ENTRIES // self._columns.factors[0].size)
+        batches = [self._floors(sites[start : start + size]) for start in range(0, len(sites), size)]
+        return np.concatenate(batches or [np.zeros(0)])
 
     def _floors(self, sites: Indices) -> Array:
-        # With [Yᵀ; I] = QT, the new inverse is R⁻¹(I − Q₁Q₁ᵀ)R⁻ᵀ, and the determinant grows by det(T)².
-        Y, n, name = self._whitened(sites).transpose(0, 2, 1), self._columns.n, self._columns.name
-        rank = Y.shape[2]
-        stacked = np.concatenate([Y, np.broadcast_to(np.eye(rank), (len(Y), rank, rank))], axis=1)
-        if name == "volume":
-            growth = 2 * np.log(np.abs(np.einsum("jrr->jr", np.linalg.qr(stacked, mode="r")))).sum(axis=1)
-            return self.value * np.exp(-growth / n)
-        Q = np.linalg.qr(stacked)[0]
-        mean = name == "energy" or not self.resolved
-        U = self._inverse.T if mean else self._inverse.T @ self._weakest[1]
-        parts = Q[:, :n].transpose(0, 2, 1) @ U
-        if mean:
-            left = self.trace - np.einsum("jrn,jrn->j", parts, parts)
-            if left.min() > 1e-6 * self.trace:
-                return left * (self.value / self.trace)
-        # What the projection leaves is formed before it is squared, so that a great fall does not cancel.
-        rest = Q @ parts
-        rest[:, :n] -= U
-        if mean:
+        # With Y = FR⁻¹ and M = I + YYᵀ, the inverse falls by R⁻¹YᵀM⁻¹YR⁻ᵀ, and the determinant grows by det M.
+        factors, n = self._columns.factors[sites], self._columns.n
+        Y = blas.dtrmm(1.0, self._inverse, factors.reshape(-1, n).T, trans_a=1, overwrite_b=1).T.reshape(factors.shape)
+        M = Y @ Y.transpose(0, 2, 1) + np.eye(Y.shape[1])
+        try:
+            L = np.linalg.cholesky(M)
+        except np.linalg.LinAlgError:
+            return self._careful_floors(Y)
+        pivots = np.einsum("jrr->jr", L) ** 2
+        kept = (pivots / np.einsum("jrr->jr", M)).min(axis=1)  # what cancellation leaves of the digits
+        if self._columns.name == "volume":
+            floors = self.value * np.exp(-np.log(pivots).sum(axis=1) / n)
+        else:
+            parts = np.linalg.inv(L) @ (Y.reshape(-1, n) @ self._directions).reshape(*Y.shape[:2], -1)
+            if self._directions.shape[1] == n:
+                floors = self.value * (1 - np.einsum("jrn,jrn->j", parts, parts) / self.trace)
+            else:
+                floors = np.linalg.eigvalsh(np.diag(self._weakest[0]) - parts.transpose(0, 2, 1) @ parts)[:, -1]
+            kept *= floors / self.value
+        if (doubtful := kept < 1e-10).any():
+            floors[doubtful] = self._careful_floors(Y[doubtful])
+        return floors * (1 - 10 * EPS / np.maximum(kept, 1e-10))
+
+    @cached_property
+    def _directions(self) -> Array:
+        """R⁻ᵀ, or for the worst energy R⁻ᵀ times the weakest directions."""
+        few = self._columns.name == "worst-energy" and self.resolved and len(self._weakest[0]) < self._columns.n
+        return self._inverse.T @ self._weakest[1] if few else self._inverse.T
+
+    def _careful_floors(self, Y: Array) -> Array:
+        """The same from [Yᵀ; I] = QT, which squares nothing before it subtracts. It takes several times as long."""
+        count, rank, n = Y.shape
+        Q, T = np.linalg.qr(np.concatenate([Y, np.tile(np.eye(rank), (count, 1, 1))], axis=2).transpose(0, 2, 1))
+        if self._columns.name == "volume":
+            return self.value * np.exp(-2 * np.log(np.abs(np.einsum("jrr->jr", T))).sum(axis=1) / n)
+        rest = Q @ (Q[:, :n].transpose(0, 2, 1) @ self._directions)
+        rest[:, :n] -= self._directions
+        if self._directions.shape[1] == n:
             return np.einsum("jrn,jrn->j", rest, rest) * (self.value / self.trace)
         return np.linalg.eigvalsh(rest.transpose(0, 2, 1) @ rest)[:, -1]
-
-    def ceilings(self, losses: Indices) -> Array:
-        n, rows = self._columns.n, self._columns.factors.shape[1] * losses.shape[1]
-        if 2 * rows > n or not self.resolved:  # then a new factorization is no dearer than a downdate
-            return np.full(len(losses), np.inf)
-        return np.concatenate([self._ceilings(batch) for batch in self._batches(losses)])
-
-    def _ceilings(self, losses: Indices) -> Array:
-        # The inverse grows by UᵀM⁻¹U, where M = I − YYᵀ and U = YR⁻ᵀ. M is lowered by what round-off may have added.
-        Y, n, name = self._whitened(losses), self._columns.n, self._columns.name
-        taken, directions = np.linalg.eigh(Y @ Y.transpose(0, 2, 1))
-        left = 1 - taken - 10 * EPS * self.condition
-        sound = left[:, -1] > 0
-        left[~sound] = 1.0
-        if name == "volume":
-            return np.where(sound, self.value * np.exp(-np.log(left).sum(axis=1) / n), np.inf)
-        U = directions.transpose(0, 2, 1) @ (Y.reshape(-1, n) @ self._inverse.T).reshape(Y.shape)
-        growth = (np.einsum("jrn,jrn->jr", U, U) / left).sum(axis=1)
-        bound = (
-            self.value + growth / n if name == "energy" else np.minimum(self.value + growth, self.value / left[:, -1])
-        )
-        return np.where(sound, bound, np.inf)

@@ -13,6 +13,7 @@ from robustmcp.effort.dynamics import Array, Dynamics, Measure
 from robustmcp.effort.energy import GramianColumns
 from robustmcp.effort.inputs import Columns, Inputs
 from robustmcp.effort.lqr import RiccatiColumns
+from robustmcp.model.incidence import Indices
 from robustmcp.model.sites import Counts
 from robustmcp.runtime.deadline import Deadline
 
@@ -20,7 +21,15 @@ Loss = tuple[int, ...]
 """The sites of the actuators that fail, in ascending order; a site is repeated for each of its copies."""
 
 _BATCH = 500
-"""Losses screened at once: enough to hide the cost of the calls, and few enough to heed the deadline."""
+"""Losses screened at once: enough to hide the cost of the calls, and few enough to take little memory."""
+_WORTH_SCREENING = 400
+"""Losses times states. Below this, rating each until one is too bad is quicker than bounding them all."""
+_FEW = 8
+"""Once a loss has no effort, a worse one matters only for guiding greedy, so it is sought only among so few."""
+_EXACT_STATES = 64
+"""Up to here a Riccati equation takes a few milliseconds, so greedy can afford one for each site and step."""
+_OPTIMISM = 1.003
+"""Raises an estimated gain. More finds the best site more surely, and tries more sites."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +82,7 @@ class Evaluator:
                 self.plants.append(RiccatiColumns(plant, plant.inputs(B)))
             else:
                 self.plants.append(GramianColumns(plant, plant.inputs(B), measure, deadline or Deadline()))
+        self._tried = np.full((len(plants), 2, self.size), np.inf)
         self._harm = np.zeros(self.size)  # when each site was last in a worst loss; the latest are tried first
 
     def effort(self, x: Counts, deadline: Deadline | None = None) -> float:
@@ -92,16 +102,18 @@ class Evaluator:
         count = min(self.failures if failures is None else failures, int(x.sum()))
         worst: Case | None = None
         for plant in range(len(self.plants)):
-            whole: Inputs | None = None
             losses = self.losses(x, count)
             batch = [next(losses)]
-            while batch:
+            while batch and (worst is None or worst.inputs.resolved or len(batch) <= _FEW):
                 ceilings = np.full(len(batch), np.inf)
-                if len(batch) > 3 and self.measure.name != "lqr":  # screening costs about two evaluations
-                    whole = whole or self.case(x, plant).inputs
-                    ceilings = whole.ceilings(np.array(batch))
+                if len(batch) > 1 and len(batch) * self.states > _WORTH_SCREENING:
+                    survivors = np.tile(x.astype(float), (len(batch), 1))
+                    np.subtract.at(survivors, (np.arange(len(batch))[:, None], batch), 1)
+                    ceilings = self.plants[plant].ceilings(survivors, deadline)
                 for k in np.argsort(-ceilings, kind="stable").tolist() if len(batch) > 1 else [0]:
-                    if worst is not None and ceilings[k] <= worst.value:
+                    if worst is not None and (
+                        ceilings[k] <= worst.value or (not worst.inputs.resolved and len(batch) > _FEW)
+                    ):
                         break
                     deadline.check()
                     case = self.case(x, plant, batch[k])
@@ -113,6 +125,24 @@ class Evaluator:
                 batch = list(itertools.islice(losses, _BATCH))
         assert worst is not None
         return self._noted(worst)
+
+    def floors(self, x: Counts, case: Case, sites: Indices, deadline: Deadline) -> Array:
+        """For each site, a lower bound on the effort in a case of x with one more actuator there.
+
+        The LQR cost has only its tangent for that, which leaves most sites to be solved in full. On a large plant it
+        gives an estimate instead: a site gains no more than when it was last tried, unless its tangent has steepened.
+        """
+        floors, (gained, promised_then) = case.inputs.floors(sites), self._tried[case.plant]
+        if self.measure.name != "lqr" or self.states <= _EXACT_STATES or not case.inputs.resolved:
+            return floors
+        promised, exact = case.value - floors + 1e-300, np.zeros(len(sites), bool)
+        gains = np.minimum(promised, _OPTIMISM * gained[sites] * np.maximum(promised / promised_then[sites], 1))
+        while len(sites) and not exact[k := np.argmax(gains)]:
+            deadline.check()
+            larger = self.case(x + (np.arange(len(x)) == sites[k]), case.plant, case.lost)
+            gains[k], exact[k] = case.value - larger.value, True
+            gained[sites[k]], promised_then[sites[k]] = gains[k], promised[k]
+        return case.value - gains
 
     def _noted(self, worst: Case) -> Case:
         for site in worst.lost:

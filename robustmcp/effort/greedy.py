@@ -16,16 +16,20 @@ from robustmcp.runtime.deadline import Deadline
 
 TIE = 1e-9
 """Efforts that differ by a smaller part than this count as equal."""
+_MOST_LOST = 8
+"""Efforts that are lost in round-off are too noisy for the bounds to tell apart, so only so many choices are rated."""
 
 
 def forward(placements: Placements, x: Counts, budget: float, deadline: Deadline) -> Iterator[Rated]:
     """Each placement on greedy's way from x to the end of the budget. The other conditions are not asked.
 
-    With unequal costs, a step takes the greatest fall of log(effort) for its cost.
+    With unequal costs, a step takes the greatest fall of log(effort) for its cost. Failures count from the first
+    placement that has an effort without them.
     """
     evaluator, sites = placements.evaluator, placements.sites
     while len(choices := placements.affordable(x, budget)):
-        step = best_addition(placements, x, choices, deadline, by_cost=bool(np.ptp(sites.cost[choices])))
+        robust = not evaluator.failures or evaluator.worst(x, deadline, failures=0).inputs.resolved
+        step = best_addition(placements, x, choices, deadline, by_cost=bool(np.ptp(sites.cost[choices])), robust=robust)
         assert step is not None
         site = int(np.argmax(step.x - x))
         # Once there are many actuators to a site, one step adds several, so that the way stays short.
@@ -33,7 +37,11 @@ def forward(placements: Placements, x: Counts, budget: float, deadline: Deadline
             min(x.sum() // (8 * len(x)), sites.upper[site] - x[site], spare(sites, budget, x) / sites.cost[site])
         )
         x = moved(x, site, max(copies, 1))
-        yield step if copies <= 1 and x.sum() > evaluator.failures else placements.rated(x, deadline)
+        yield (
+            step
+            if copies <= 1 and (robust or not step.worst.inputs.resolved) and x.sum() > evaluator.failures
+            else placements.rated(x, deadline)
+        )
 
 
 def filled(placements: Placements, start: Rated, budget: float, deadline: Deadline) -> Rated:
@@ -49,17 +57,19 @@ def best_addition(
     limit: float = math.inf,
     by_cost: bool = False,
     checked: bool = False,
+    robust: bool = True,
 ) -> Rated | None:
     """The best of x with one more actuator among `choices`; None if none has an effort below `limit`.
 
     Each case that turns out worst for some choice bounds all the others from below, so few are rated in full.
-    If `checked`, a choice must satisfy the other conditions.
+    If `checked`, a choice must satisfy the other conditions. Unless `robust`, failures are ignored.
     """
     evaluator, failures = placements.evaluator, min(placements.evaluator.failures, int(x.sum()))
-    first = evaluator.worst(x, deadline, failures=failures)
-    floors, seen, common = first.inputs.floors(choices), {(first.plant, first.lost)}, 0.0
+    failures = failures if robust else 0
+    first = evaluator.worst(x, deadline, math.inf if by_cost else 0.0, failures)
+    floors, seen, common = evaluator.floors(x, first, choices, deadline), {(first.plant, first.lost)}, 0.0
     cost = placements.sites.cost[choices] if by_cost else np.ones(len(choices))
-    best, limits = None, np.full(len(choices), limit)
+    best, limits, lost = None, np.full(len(choices), limit), 0
     while (hopeful := np.maximum(floors, common) < limits * (1 - TIE)).any():
         k = int(np.argmin(np.where(hopeful, (np.log(floors + 1e-300) - math.log(first.value)) / cost, np.inf)))
         site, floors[k] = int(choices[k]), np.inf
@@ -68,11 +78,14 @@ def best_addition(
             best, limits = Rated(larger, case), np.full(len(choices), case.value)
             if by_cost:
                 limits = first.value * np.exp(min(math.log(case.value / first.value), 0) * cost / cost[k])
+        if not case.inputs.resolved and (lost := lost + 1) >= _MOST_LOST:
+            break
         if site in case.lost:
             common = max(common, case.value)  # whatever is added can fail in its place
-        elif (case.plant, case.lost) not in seen:
+        elif (case.plant, case.lost) not in seen and (hopeful := floors < limits * (1 - TIE)).any():
             seen.add((case.plant, case.lost))
-            floors = np.maximum(floors, evaluator.case(x, case.plant, case.lost).inputs.floors(choices))
+            bounds = evaluator.floors(x, evaluator.case(x, case.plant, case.lost), choices[hopeful], deadline)
+            floors[hopeful] = np.maximum(floors[hopeful], bounds)
     return best
 
 

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from robustmcp.effort.dynamics import Array
 from robustmcp.model.incidence import Indices
+from robustmcp.runtime.deadline import Deadline
 
 
 class Inputs(Protocol):
@@ -19,8 +20,10 @@ class Inputs(Protocol):
         Whether the effort is finite and stands clear of round-off.
     """
 
-    value: float
     resolved: bool
+
+    @property
+    def value(self) -> float: ...
 
     def tangent(self) -> tuple[float, Array] | None:
         """(c, a) such that 1/effort(x) ≤ c + a·x for all x, with equality here. None if round-off leaves it in doubt.
@@ -31,9 +34,6 @@ class Inputs(Protocol):
     def floors(self, sites: Indices) -> Array:
         """For each site, a lower bound on the effort with one more actuator there."""
 
-    def ceilings(self, losses: Indices) -> Array:
-        """For each row of sites, an upper bound on the effort with one actuator less at each. It may be infinite."""
-
     def slopes(self, columns: Array) -> Array:
         """The gradient of log(effort) with respect to each of these columns, which are among the working inputs."""
 
@@ -43,3 +43,6 @@ class Columns(Protocol):
 
     def at(self, x: Array) -> Inputs:
         """The inputs that hold x[j] copies of column j. The counts may be fractions."""
+
+    def ceilings(self, survivors: Array, deadline: Deadline) -> Array:
+        """For each row of counts, an upper bound on the effort, sooner than `at` gives it. It may be infinite."""

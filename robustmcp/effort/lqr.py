@@ -12,6 +12,7 @@ from scipy.linalg import lapack
 
 from robustmcp.effort.dynamics import EPS, Array, Dynamics
 from robustmcp.model.incidence import Indices
+from robustmcp.runtime.deadline import Deadline
 
 _DOUBLINGS = 60
 """More than any closed loop needs whose decay double precision can tell from none."""
@@ -45,6 +46,9 @@ class RiccatiColumns:
     def at(self, x: Array) -> RiccatiInputs:
         used = x.nonzero()[0]
         return RiccatiInputs(self, self.columns[:, used] * np.sqrt(x[used]), x)
+
+    def ceilings(self, survivors: Array, deadline: Deadline) -> Array:
+        return np.full(len(survivors), np.inf)
 
     def by_doubling(self, G: Array) -> Array | None:
         """The structure-preserving doubling algorithm. It finds the stabilizing solution if Q sees all that grows."""
@@ -152,9 +156,6 @@ class RiccatiInputs:
         if not self.resolved:
             return 1 / (_UNSTABLE * (1 + self._falls[sites]))  # nothing is known, but the steepest are tried first
         return self.value / (1 + self._falls[sites] / self.value)
-
-    def ceilings(self, losses: Indices) -> Array:
-        return np.full(len(losses), np.inf)
 
     def slopes(self, columns: Array) -> Array:
         scale = self._columns.scale[:, None]

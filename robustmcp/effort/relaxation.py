@@ -1,4 +1,4 @@
-"""Lower bounds from letting the counts be fractions."""
+"""Lower bounds from letting the counts be fractions. They are strong where actuators are many."""
 
 from __future__ import annotations
 

@@ -12,6 +12,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from robustmcp.effort.decay import Decay
+from robustmcp.effort.energy import GramianColumns
 from robustmcp.effort.exact import ExactSearch
 from robustmcp.effort.greedy import filled
 from robustmcp.effort.placements import Placements, Rated, moved, spare
@@ -24,6 +26,8 @@ GAP = 2e-7
 """The search is over when no effort is less by this part. With round-off, that stays within one part in 10⁶."""
 _FIRST_TURN = 0.25
 """Seconds of the exact search before the local search and the bound get a turn. Each round is twice as long."""
+_QUICK_STATES = 50
+"""With more states the swaps may take all the time, so the bound comes first. With fewer, the proof is often sooner."""
 
 
 class Search(ABC):
@@ -62,7 +66,7 @@ class Search(ABC):
         """The bound that follows if no placement is below `level`."""
 
     @abstractmethod
-    def _bound_of(self, plane: Plane) -> float: ...
+    def _bound_of(self, relaxation: Plane | Decay) -> float: ...
 
     def _level(self, level: float) -> float:
         return level
@@ -87,26 +91,36 @@ class Search(ABC):
     def run(self, deadline: Deadline) -> None:
         """Search until the best placement is proven, time is up, or Ctrl-C."""
         with until_stopped(deadline):
-            walk = self._walk(deadline)
-            while not self.finished:
-                deadline.check()
-                turn = min(self._turn, deadline.remaining() / 2 + 0.01)
-                self._branch(deadline.within(turn), deadline)
-                if self.finished:
-                    return
-                self.relax(deadline.within(deadline.remaining() / 8))
-                # The others get little time if the proof is in sight, and most of it if not.
-                others = turn * (0.1 if self._proof_in_sight(deadline) else 3.0)
-                self._turn = min(2 * self._turn, 60.0)
-                self._climb(deadline.within(min(others, deadline.remaining()) / 3), deadline)
-                pause = deadline.within(others)
-                while not pause.expired() and not self.finished:
-                    next(walk)
+            self._take_turns(deadline)
+        if not self.finished and not deadline.interrupted:
+            self.relax(Deadline(_FIRST_TURN / 4))
+
+    def _take_turns(self, deadline: Deadline) -> None:
+        walk = self._walk(deadline)
+        if self.placements.evaluator.states > _QUICK_STATES:
+            self.relax(deadline.within(deadline.remaining() / 20))
+        while not self.finished:
+            deadline.check()
+            turn = min(self._turn, deadline.remaining() / 2 + 0.01)
+            self._branch(deadline.within(turn), deadline)
+            if self.finished:
+                return
+            self.relax(deadline.within(deadline.remaining() / 20))
+            # The others get little time if the proof is in sight, and most of it if not.
+            others = turn * (0.1 if self._proof_in_sight(deadline) else 3.0)
+            self._turn = min(2 * self._turn, 60.0)
+            self._climb(deadline.within(min(others, deadline.remaining()) / 3), deadline)
+            pause = deadline.within(others)
+            while not pause.expired() and not self.finished:
+                next(walk)
 
     def relax(self, deadline: Deadline) -> None:
-        """Raise the bound to that of the continuous relaxation, once."""
+        """Raise the bound to those of the Gramians' decay and of the continuous relaxation, once."""
         if not self._relaxed:
             self._relaxed = True
+            for columns in self.placements.evaluator.plants:
+                if isinstance(columns, GramianColumns):
+                    self.raise_bound(self._bound_of(Decay(columns)))
             with until_stopped(deadline):
                 for _, plane in relaxed(self.placements, self.question(self.objective)[0], deadline):
                     self.raise_bound(self._bound_of(plane))
@@ -219,8 +233,8 @@ class LeastEffort(Search):
     def _proven(self, level: float, search: ExactSearch | None) -> float:
         return min(level * (1 - GAP), math.inf if search is None else search.doubt)
 
-    def _bound_of(self, plane: Plane) -> float:
-        return plane.least_effort(self.placements, self.budget)
+    def _bound_of(self, relaxation: Plane | Decay) -> float:
+        return relaxation.least_effort(self.placements, self.budget)
 
 
 class LeastPrice(Search):
@@ -260,5 +274,5 @@ class LeastPrice(Search):
     def _proven(self, level: float, search: ExactSearch | None) -> float:
         return level if search is None or search.doubt > self.target else 0.0
 
-    def _bound_of(self, plane: Plane) -> float:
-        return self._level(plane.least_price(self.placements, self.target))
+    def _bound_of(self, relaxation: Plane | Decay) -> float:
+        return self._level(relaxation.least_price(self.placements, self.target))

@@ -57,7 +57,7 @@ def _dynamics(plant: Plant, columns: Matrix | None, deadline: Deadline) -> Dynam
     B: Array | None = None if columns is None else columns.toarray()
     if plant.E is None:
         return Dynamics(plant.A.toarray(), B, plant.region.discrete)
-    if getattr(plant, "index", 0):
+    if plant.index:
         try:
             reduced = plant.reduced("Effort", deadline)
         except Unresolved as reason:

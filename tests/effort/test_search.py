@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from robustmcp.effort import exact, kernels, pool
+from robustmcp.effort.decay import Decay
 from robustmcp.effort.dynamics import MEASURES, Dynamics, Measure
 from robustmcp.effort.evaluator import Evaluator
 from robustmcp.effort.greedy import forward
@@ -108,7 +109,8 @@ def test_both_searches_agree_with_enumeration_from_the_worst_start(name, seed, m
     search = LeastPrice(placements, placements.rated(np.array(max(prices, key=prices.get)), Deadline()), target)
     search.run(Deadline())
     assert search.objective == search.bound == pytest.approx(min(prices.values()))
-    for _, plane in itertools.islice(relaxed(placements, budget, Deadline()), 40):
+    decays = [Decay(plant) for plant in placements.evaluator.plants if name != "lqr"]
+    for plane in decays + [plane for _, plane in itertools.islice(relaxed(placements, budget, Deadline()), 40)]:
         assert plane.least_effort(placements, budget) <= min(finite.values()) * (1 + 1e-7)
         assert plane.least_price(placements, target) <= min(prices.values()) * (1 + 1e-7)
 
