@@ -62,7 +62,7 @@ class Tableau(ABC):
         return self.pattern(columns=column).nonzero()[0]
 
     def incidence(self) -> sparse.csr_array:
-        """The whole pattern, as a sparse matrix."""
+        """The pattern as a sparse matrix."""
         return sparse.csr_array(self.pattern())
 
     def touched(self, rows: Any) -> Mask:

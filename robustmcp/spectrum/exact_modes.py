@@ -23,7 +23,9 @@ from robustmcp.spectrum.plant import Plant
 FACTORED_DEGREE = 350
 """Factoring takes longer than all the rest above this degree, so such polynomials are split by probes."""
 _PROBES = 10
+"""Sites probed in one pass. Each costs a gcd, and a split that they all miss costs a second solve."""
 _HALVINGS = 5
+"""Random halves of the strong components in one pass. Two components stay together with a chance of 2⁻⁵."""
 
 
 def exact_requirements(
@@ -65,7 +67,7 @@ def _simple_pieces(
             yield polynomial, False, operator, w
         else:
             parts = operator.split(w, pieces)
-            pending += [(piece, *whole.narrow(part)) for piece, (whole, part) in zip(pieces, parts, strict=True)]
+            pending += [(piece, *own.narrow(part)) for piece, (own, part) in zip(pieces, parts, strict=True)]
 
 
 def _probes(
@@ -76,8 +78,8 @@ def _probes(
     sites = np.union1d(rng.permutation(reached)[:_PROBES], np.intersect1d(suspects, reached))
     if columns is None:
         columns = sparse.eye_array(pencil.n, dtype=np.int64, format="csr")
-    # Only its own eigenvectors are non-zero on a strongly connected block that drives no other, so random halves of
-    # those blocks sort the eigenvalues by block.
+    # Only its own eigenvectors are non-zero on a strong component that drives no other, so random halves of
+    # those components sort the eigenvalues by component.
     count, labels = components(operator.transpose, "strong")
     edges = operator.transpose.tocoo()
     sinks = np.setdiff1d(np.arange(count), labels[edges.row[labels[edges.row] != labels[edges.col]]])

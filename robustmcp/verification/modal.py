@@ -57,7 +57,7 @@ def _weakly_seen(
             safe = [piece for piece in pieces if piece not in doubted]
             w = operator.apply(safe[0], w) if safe else w
             parts = operator.split(w, doubted)
-            pending += [(piece, *whole.narrow(part)) for piece, (whole, part) in zip(doubted, parts, strict=True)]
+            pending += [(piece, *own.narrow(part)) for piece, (own, part) in zip(doubted, parts, strict=True)]
     return None
 
 

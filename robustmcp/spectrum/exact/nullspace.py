@@ -44,7 +44,7 @@ def _eliminate_sparse(equations: list[Equation], deadline: Deadline) -> list[tup
     for number, equation in enumerate(equations):
         for unknown in equation:
             uses[unknown].add(number)
-    # Each solved equation that holds an unknown will inherit its whole combination, so ties go to the one in fewest.
+    # Each solved equation that holds an unknown will inherit all its terms, so ties go to the one in fewest.
     ties = {unknown: -1 / len(numbers) for unknown, numbers in uses.items()}
 
     def cheapest(number: int) -> tuple[int, int, int]:
@@ -54,7 +54,8 @@ def _eliminate_sparse(equations: list[Equation], deadline: Deadline) -> list[tup
 
     queue = [cheapest(number) for number, equation in enumerate(equations) if equation]
     heapq.heapify(queue)
-    solved, too_dear = [], dict[int, int]()
+    solved: list[tuple[int, Equation]] = []
+    too_dear: dict[int, int] = {}
     while queue:
         deadline.check()
         promised, number, _ = heapq.heappop(queue)
