@@ -24,12 +24,9 @@ from robustmcp.model.phrases import counted
 from robustmcp.model.sites import Counts, meets
 from robustmcp.pipeline.analysis import Analysis
 from robustmcp.pipeline.dynamics import dynamics_of, measure_of
-from robustmcp.pipeline.effort_frontier import effort_frontier
 from robustmcp.pipeline.effort_stage import MAX_ACTUATORS, EffortStage
 from robustmcp.placement.cheapest import BestPlacement
 from robustmcp.runtime.deadline import Deadline, OutOfTime, until_stopped
-
-__all__ = ["effort_frontier", "placement_for_effort", "values_for_effort"]
 
 
 def placement_for_effort(analysis: Analysis, conditions: Conditions) -> BestPlacement:
