@@ -61,6 +61,17 @@ class Pattern:
             inputs[np.flatnonzero(inputs == np.argmax(np.bincount(inputs)))[1::2]] = number
         return Pattern.of(self.size, self.sites, inputs)
 
+    def grown(self, caps: Counts, cost: NDArray[np.float64]) -> Pattern | None:
+        """With a quarter more actuators in the same inputs, on the emptiest, cheapest sites. None if all are full."""
+        taken = np.zeros((self.size, self.count), bool)
+        taken[self.sites, self.inputs] = True
+        for _ in range(max(1, len(self.sites) // 4)):
+            x = taken.sum(axis=1)
+            if len(room := np.flatnonzero(x < np.minimum(caps, self.count))):
+                site = room[np.lexsort((cost[room], x[room]))[0]]
+                taken[site, np.argmin(np.where(taken[site], np.inf, taken.sum(axis=0)))] = True
+        return Pattern.of(self.size, *np.nonzero(taken)) if taken.sum() > len(self.sites) else None
+
     def matrix(self, values: NDArray[np.float64]) -> Matrix:
         return Matrix(sparse.csr_array((values, (self.sites, self.inputs)), shape=(self.size, self.count)))
 

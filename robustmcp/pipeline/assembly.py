@@ -56,7 +56,11 @@ def no_design(problem: Problem, analysis: Analysis | None, refusal: NoDesign) ->
 
 def stopped(problem: Problem, analysis: Analysis | None, interrupted: bool) -> Design:
     step = "the modes were analysed" if analysis is None else "a design was verified"
-    late = f"The time limit came before {step}. Raise `time_limit`, or use `structural=True` for a lower bound."
+    late = f"The time limit came before {step}. Raise `time_limit`."
+    if analysis is None and problem.arithmetic == "auto" and problem.systems[0].A.precision.computed:
+        late += ' For a sparse matrix `arithmetic="exact"` may be quicker, though it takes the digits at face value.'
+    if problem.systems[0].E is None and problem.region.everything:
+        late += " `structural=True` alone gives a lower bound."
     return no_design(problem, analysis, NoDesign(f"It was interrupted before {step}." if interrupted else late, 0))
 
 

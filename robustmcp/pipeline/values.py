@@ -28,7 +28,7 @@ class InputMatrices:
 
 
 def choose_values(analysis: Analysis, merged: BestPattern) -> InputMatrices:
-    """Radius and effort depend on the values, so a merged B that misses their limits is split into more inputs."""
+    """Radius and effort depend on the values, so a merged B that misses their limits is loosened until it passes."""
     problem, pattern = analysis.problem, merged.pattern
     rng = np.random.default_rng([problem.settings.seed, analysis.attempt])
     while True:
@@ -38,12 +38,25 @@ def choose_values(analysis: Analysis, merged: BestPattern) -> InputMatrices:
         deadline = analysis.schedule.for_check()
         if chosen.plain or (option := unmet_option(problem, analysis.plants, chosen.matrices, deadline)) is None:
             return chosen
-        most = problem.inputs if isinstance(problem.inputs, int) else len(pattern.sites)
-        if pattern.count >= most or not pattern.shared.any():
+        if (looser := _looser(analysis, pattern)) is None:
             limit = "inputs" if pattern.shared.any() else "gain_budget"
             raise NoDesign(f"No B within `{limit}` was found that meets `{option}`, and none was ruled out.", 0.0)
-        late = analysis.schedule.search.expired() and most >= len(pattern.sites)
-        pattern = Pattern.dedicated(pattern.x) if late else pattern.split(most)
+        pattern = looser
+
+
+def _looser(analysis: Analysis, pattern: Pattern) -> Pattern | None:
+    """A pattern with more inputs or, where their number is limited and the price is not, with more actuators."""
+    problem, late = analysis.problem, analysis.schedule.search.expired()
+    most = problem.inputs if isinstance(problem.inputs, int) else len(pattern.sites)
+    if pattern.count < most and pattern.shared.any():
+        return Pattern.dedicated(pattern.x) if late and most >= len(pattern.sites) else pattern.split(most)
+    if (
+        late
+        or not isinstance(problem.inputs, int)
+        or (problem.effort is not None and problem.effort.budget is not None)
+    ):
+        return None
+    return pattern.grown(problem.caps, problem.sites.cost)
 
 
 def _values(analysis: Analysis, pattern: Pattern, limits: ValueLimits, rng: np.random.Generator) -> Values:
