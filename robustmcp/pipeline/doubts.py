@@ -19,12 +19,12 @@ from robustmcp.placement.controllable.solve import cheapest_placement
 from robustmcp.runtime.deadline import Deadline, OutOfTime
 from robustmcp.spectrum.exact_modes import exact_requirements
 from robustmcp.spectrum.modes import Requirements
-from robustmcp.spectrum.plant import exact_work
+from robustmcp.spectrum.plant import Plant
 
 _NAMED = 8
 """The modes that the warning names, which keeps it to a line or two."""
-_QUICK_EXACT, _QUICK_ROOTS = 2e7, 60
-"""The multiplications, and the states if eigenvalues must be located, that exact arithmetic does within a second."""
+_QUICK_STATES, _QUICK_ROOTS = 120, 60
+"""The states that exact arithmetic analyses within a second; fewer if it must also locate the eigenvalues."""
 
 
 def doubts(analysis: Analysis, x: Counts | None, bound: float) -> list[str]:
@@ -55,6 +55,9 @@ def doubts(analysis: Analysis, x: Counts | None, bound: float) -> list[str]:
 
 def _holds_without_doubt(analysis: Analysis, x: Counts | None, bound: float, deadline: Deadline) -> bool:
     problem = analysis.problem
+    multiplicity = max(map(_sure_multiplicity, analysis.plants, analysis.per_plant))
+    if x is not None and multiplicity and meets((multiplicity + problem.failures) * problem.sites.cost.min(), bound):
+        return True
     lenient = Requirements.joined([_lenient(analysis, number, deadline) for number in range(len(analysis.plants))])
     conditions = Conditions(problem, lenient)
     if x is None:  # a refusal that controllability did not cause, such as too few inputs, is in doubt as well
@@ -69,6 +72,19 @@ def _holds_without_doubt(analysis: Analysis, x: Counts | None, bound: float, dea
     return meets(cheapest_placement(controllability, x, "auto", problem.settings, deadline).bound, bound)
 
 
+def _sure_multiplicity(plant: Plant, requirements: Requirements) -> int:
+    """The eigenvectors that the zeros of A − λI alone give to the most repeated eigenvalue, if it is surely wanted."""
+    if plant.spectrum is None or plant.E is not None or not plant.region.everything or not requirements.repeated:
+        return 0
+    from scipy.sparse.csgraph import structural_rank
+
+    shifted = sparse.csr_array(
+        plant.A.values - (requirements.repeated[0][0].eigenvalue or 0) * sparse.eye_array(plant.n)
+    )
+    shifted.eliminate_zeros()
+    return plant.n - int(structural_rank(abs(shifted)))
+
+
 def _lenient(analysis: Analysis, number: int, deadline: Deadline) -> Requirements:
     """What one plant requires if every doubt falls in the design's favour.
 
@@ -78,7 +94,7 @@ def _lenient(analysis: Analysis, number: int, deadline: Deadline) -> Requirement
     sure = np.array([not mode.doubtful for mode in own.modes], bool)
     if sure.all():
         return own
-    if exact_work(plant) <= _QUICK_EXACT and (plant.region.everything or plant.n <= _QUICK_ROOTS):
+    if plant.n <= (_QUICK_STATES if plant.region.everything else _QUICK_ROOTS):
         seeds, nothing = (problem.settings.seed, 0), np.zeros(0, np.intp)
         return exact_requirements(plant.exactly(""), problem.candidates_of(number), seeds, deadline, nothing)
     rows, tableaus = np.flatnonzero(sure[own.row_modes]), np.flatnonzero(sure[list(own.tableau_modes)])

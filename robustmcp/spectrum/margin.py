@@ -127,10 +127,13 @@ def _orthogonal_blocks(couplings: Array) -> list[tuple[Indices, Array]]:
         return whole
     overlaps = np.abs(couplings.conj().T @ couplings)
     count, labels = components(sparse.csr_array(overlaps > 1e-13 * overlaps.max()))
-    blocks = []
+    blocks, least = [], 1e-9 * np.sqrt(overlaps.max())
     for columns in groups(labels, count):
-        _, sigmas, right = np.linalg.svd(couplings[:, columns], full_matrices=False)
-        if rank := int(np.count_nonzero(sigmas > 1e-9 * np.sqrt(overlaps.max()))):
+        if len(columns) == 1:
+            sigmas, right = np.sqrt(overlaps[columns, columns]), np.ones((1, 1))
+        else:
+            _, sigmas, right = np.linalg.svd(couplings[:, columns], full_matrices=False)
+        if rank := int(np.count_nonzero(sigmas > least)):
             blocks.append((columns, sigmas[:rank, None] * right[:rank]))
     return blocks if sum(len(block) for _, block in blocks) == len(couplings) else whole
 

@@ -16,7 +16,7 @@ from robustmcp.spectrum.descriptor.modes import finite_spectrum
 from robustmcp.spectrum.descriptor.reduction import Reduced
 from robustmcp.spectrum.descriptor.structure import Descriptor, assembled_descriptor, exact_descriptor, float_descriptor
 from robustmcp.spectrum.floating.analysis import dropped_warning, left_spectrum, part_sizes
-from robustmcp.spectrum.floating.speed import least_seconds
+from robustmcp.spectrum.floating.speed import may_end_within
 from robustmcp.spectrum.noise import noise_of
 from robustmcp.spectrum.spaces import Spectrum, Unresolved
 
@@ -112,7 +112,7 @@ class Plant:
         if sizes.max() > MAX_FLOAT_STATES:
             raise Unresolved(f"a connected part has {sizes.max():,} states, above the limit of {MAX_FLOAT_STATES:,}")
         # LAPACK cannot be stopped once it has begun. A margin is not worth the risk of running late; a design is.
-        if least_seconds(A, E, sizes) * (1 if deciding else 4) > deadline.remaining():
+        if not may_end_within(deadline.remaining() / (1 if deciding else 4), A, E, sizes):
             raise OutOfTime
         if self.descriptor is not None and E is not None:
             reduction = self.descriptor.reduction_for(A, E, deadline)
