@@ -127,12 +127,14 @@ class BuildKernels(build_ext):
     def add_variants(self, extension: Extension, variants: dict[str, list[str]]) -> None:
         """Compile the module once for each instruction set, behind an entry point that chooses at import."""
         (entry,) = self.get_export_symbols(extension)
-        main_flag = "__pyx_module_is_main_" + extension.name.removesuffix(".__init__").replace(".", "__")
+        # Apart from the entry point, these are the names that Cython does not make static.
+        text = Path(extension.sources[0]).read_text(encoding="utf-8")
+        names = sorted(set(re.findall(r"__pyx_(?:module_is_main|wrapperbase)_\w+", text)))
         for variant, flags in variants.items():
             extension.extra_objects += self.compiler.compile(
                 extension.sources,
                 output_dir=os.path.join(self.build_temp, variant),
-                macros=[(entry, f"start_{variant}"), (main_flag, f"is_main_{variant}")],
+                macros=[(entry, f"start_{variant}"), *((name, f"{name}_{variant}") for name in names)],
                 include_dirs=extension.include_dirs,
                 extra_postargs=[*extension.extra_compile_args, *flags],
             )
