@@ -12,6 +12,8 @@
 #include <intrin.h>
 #endif
 
+typedef double *__restrict robustmcp_sole_pointer;
+
 /* The upper half of a 128-bit product. */
 static inline uint64_t robustmcp_high_product(uint64_t a, uint64_t b) {
 #if defined(ROBUSTMCP_GNU) && defined(__SIZEOF_INT128__)

@@ -23,6 +23,7 @@ ctypedef const double[:, :, ::1] ConstReals3D
 ctypedef const uint8_t[::1] ConstBytes
 
 cdef extern from "intrinsics.h" nogil:
+    ctypedef double* SolePointer "robustmcp_sole_pointer"
     Int mulmod "robustmcp_mulmod" (Int a, Int b, Int p, Int reciprocal)
     Int popcount "robustmcp_popcount" (Int word)
     Int lowest_bit "robustmcp_lowest_bit" (Int word)

@@ -36,6 +36,8 @@ ConstBytes: TypeAlias = NDArray[np.uint8]
 RealPointer: TypeAlias = NDArray[np.float64]
 IntPointer: TypeAlias = NDArray[np.int64]
 IndexPointer: TypeAlias = NDArray[np.int32]
+SolePointer: TypeAlias = NDArray[np.float64]
+"""An argument that overlaps no other, which lets a loop over many vectors use vector instructions."""
 
 
 def real_pointer(array: ConstReals) -> RealPointer:

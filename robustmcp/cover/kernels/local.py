@@ -17,6 +17,8 @@ from robustmcp.runtime.intrinsics import Bool, Int, IntPointer, RealPointer, inf
 
 OVERRUN = cython.declare(Int, 100_000)
 """The work by which a step may exceed its turn. With huge demands, shedding all that a new cutoff forbids is slow."""
+SAMPLE = cython.declare(Int, 128)
+"""The most sets among which the one to drop is chosen. With more, a step is better and slower."""
 
 
 @cython.final
@@ -171,12 +173,15 @@ class RowWeighting(ArrayOwner):
         best: Int = 0
         oldest: Int = 0
         least: float = inf
-        for place in range(self.taken_count):
+        count = min(self.taken_count, SAMPLE)
+        first = self.random_below(self.taken_count) if count < self.taken_count else 0
+        for k in range(first, first + count):
+            place = k if k < self.taken_count else k - self.taken_count
             j = self.taken[place]
             ratio = self.loss[j] / self.cost[j]
             if ratio <= least and self.changed[j] < self.step and (ratio < least or self.changed[j] < oldest):
                 best, least, oldest = place, ratio, self.changed[j]
-        self.work += 20 + 3 * self.taken_count // 2
+        self.work += 20 + 3 * count // 2
         return best
 
     @cython.cfunc

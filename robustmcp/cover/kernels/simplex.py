@@ -16,7 +16,15 @@ import cython
 import numpy as np
 
 from robustmcp.cover.kernels.arrays import ArrayOwner, Incidence, aligned
-from robustmcp.cover.kernels.vectors import add_multiple, clear_reals, copy_ints, copy_reals, eliminate, largest
+from robustmcp.cover.kernels.vectors import (
+    add_multiple,
+    clear_reals,
+    copy_ints,
+    copy_reals,
+    eliminate,
+    eliminate_four,
+    largest,
+)
 from robustmcp.runtime.intrinsics import (
     Bool,
     Int,
@@ -64,7 +72,7 @@ class DualSimplex(ArrayOwner):
         The nudged cost of the present point.
     state, places
         The storage behind all vectors that a pivot changes, of lengths `state_size` and `places_size`.
-    row, column, scores
+    row, column, scores, total, chosen
         Scratch space.
     """
 
@@ -100,6 +108,8 @@ class DualSimplex(ArrayOwner):
     row: RealPointer
     column: RealPointer
     scores: RealPointer
+    total: RealPointer
+    chosen: IntPointer
     arguments: tuple
 
     def __init__(self, a: Incidence, demand: Any, cost: Any, caps: Any, nudges: Any) -> None:
@@ -123,6 +133,7 @@ class DualSimplex(ArrayOwner):
         self.place, self.tight = ints_from(self.places, m), ints_from(self.places, 2 * m + n)
         self.table, self.column = self.reals(aligned(height * width)), self.reals(aligned(width))
         self.row, self.scores = self.reals(aligned(n + height)), self.reals(aligned(n + height))
+        self.total, self.chosen = self.reals(aligned(width)), self.zeros(height)
         self.reset()
 
     def duplicate(self) -> DualSimplex:
@@ -297,9 +308,7 @@ class DualSimplex(ArrayOwner):
         # With this entry, one sweep also gives position p the row of the entering variable.
         column[p] = entry + 1.0
         weight = self.weight[p] / (entry * entry)
-        for t in range(self.rank):
-            if self.row[n + t] != 0:
-                eliminate(self.table_row(t), -self.row[n + t] / entry, column, self.weight, width)
+        self.sweep(entry)
         if q < n:
             self.head[p], self.place[q], self.side[q], self.reduced[q] = q, p, 0.0, 0.0
             self.least[p], self.most[p] = self.lower[q], self.upper[q]
@@ -310,12 +319,37 @@ class DualSimplex(ArrayOwner):
             self.side[leaving] = 0.0 if self.lower[leaving] == self.upper[leaving] else (1.0 if rising else -1.0)
         else:
             t, column[p] = self.rank, 1.0
-            clear_reals(self.table_row(t), width)
-            eliminate(self.table_row(t), 1.0 / entry, column, self.weight, width)
+            new, weights, inverse = self.table_row(t), self.weight, 1.0 / entry
+            for k in range(width):
+                new[k] = inverse * column[k]
+                weights[k] += new[k] * new[k]
             self.tight[t], self.place[leaving], self.reduced[n + t], self.side[n + t] = leaving - n, -1 - t, price, 1.0
             self.rank += 1
         self.weight[p] = weight
         return True
+
+    @cython.cfunc
+    @cython.nogil
+    def sweep(self, entry: float) -> cython.void:
+        """Subtract the multiples of `column` that `row` gives from the table, and keep the weights its squared norms."""
+        column, total, factors, chosen, width = self.column, self.total, self.scores, self.chosen, self.width
+        count: Int = 0
+        squares = 0.0
+        for t in range(self.rank):
+            if self.row[self.n + t] != 0:
+                chosen[count], factors[count] = t, -self.row[self.n + t] / entry
+                squares += factors[count] * factors[count]
+                count += 1
+        clear_reals(total, width)
+        for k in range(0, count - 3, 4):
+            a, b = self.table_row(chosen[k]), self.table_row(chosen[k + 1])
+            c, d = self.table_row(chosen[k + 2]), self.table_row(chosen[k + 3])
+            eliminate_four(a, b, c, d, reals_from(factors, k), column, total, width)
+        for k in range(count & ~3, count):
+            eliminate(self.table_row(chosen[k]), factors[k], column, total, width)
+        weight = self.weight
+        for p in range(width):
+            weight[p] += column[p] * (2 * total[p] + squares * column[p])
 
     @cython.cfunc
     @cython.nogil

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cython
 
-from robustmcp.runtime.intrinsics import Int, IntPointer, RealPointer, inf
+from robustmcp.runtime.intrinsics import Int, IntPointer, RealPointer, SolePointer, inf
 
 
 @cython.cfunc
@@ -48,15 +48,34 @@ def add_multiple(target: RealPointer, factor: float, source: RealPointer, count:
 
 
 @cython.cfunc
-@cython.inline
 @cython.nogil
-def eliminate(target: RealPointer, factor: float, source: RealPointer, squares: RealPointer, count: Int) -> cython.void:
-    """Add `factor` times `source` to `target`, and the change in the squares of `target` to `squares`."""
+def eliminate(row: SolePointer, factor: float, source: SolePointer, total: SolePointer, count: Int) -> cython.void:
+    """Add `factor` times `row` to `total`, and then `factor` times `source` to `row`."""
     for k in range(count):
-        old = target[k]
-        new = old + factor * source[k]
-        target[k] = new
-        squares[k] += new * new - old * old
+        total[k] += factor * row[k]
+        row[k] += factor * source[k]
+
+
+@cython.cfunc
+@cython.nogil
+def eliminate_four(
+    a: SolePointer,
+    b: SolePointer,
+    c: SolePointer,
+    d: SolePointer,
+    factors: RealPointer,
+    source: SolePointer,
+    total: SolePointer,
+    count: Int,
+) -> cython.void:
+    """`eliminate` for four rows at once, which reads `source` and `total` a quarter as often."""
+    fa, fb, fc, fd = factors[0], factors[1], factors[2], factors[3]
+    for k in range(count):
+        total[k] += (fa * a[k] + fb * b[k]) + (fc * c[k] + fd * d[k])
+        a[k] += fa * source[k]
+        b[k] += fb * source[k]
+        c[k] += fc * source[k]
+        d[k] += fd * source[k]
 
 
 @cython.cfunc
