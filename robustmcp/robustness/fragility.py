@@ -18,12 +18,14 @@ from robustmcp.model.precision import Precision
 from robustmcp.robustness.doubt import balancing, doubt_in
 from robustmcp.robustness.inputs import Floats, Inputs
 from robustmcp.robustness.parts import Dynamics, Part, Witness
-from robustmcp.robustness.pencil import EPSILON, Array, length, norm_bound
+from robustmcp.robustness.pencil import EPSILON, Array, Pencil, length, norm_bound
 from robustmcp.robustness.search import Search
 from robustmcp.runtime.deadline import Deadline
 
 _ROUNDS, _LEAST_ROUNDS = 25, 4
 """Of reweighting for one witness, in a small part and in a large one. Most are settled in three, either way."""
+_LEAST_FLOOR = 1e-26
+"""A residual this far below the largest entry counts as none: least squares cannot weigh it against the others."""
 _HOPELESS = 30.0
 """A witness that misses by this factor, and has stopped improving, is given up."""
 
@@ -132,16 +134,24 @@ class DoubtedPart:
         return DoubtedPart(part, doubt, None if self.E is None else block_diag(self.E, nothing), 0 * lines)
 
     def _defeated_near(self, witness: Witness) -> complex | None:
-        """Move u and λ until they pass the test, by least squares with Lawson's weights, which tend to the minimax."""
+        """Move u and λ until they pass the test, by least squares with Lawson's weights, which tend to the minimax.
+
+        A floor under what the doubt explains lets the entries of u that should be 0 be round-off. It is lowered when it
+        alone lets u pass, since a cascade of weak couplings has entries as small that are not 0.
+        """
         pencil, domain = witness.pencil, self.part.dynamics.domain
         vector, eigenvalue = witness.point.vector, witness.point.eigenvalue
         weights, previous = np.full(self.part.n, 1 / self.part.n), math.inf
+        floor = 8 * EPSILON * np.abs(self.part.dynamics.A).max(initial=1)
         for done in range(min(_ROUNDS, _LEAST_ROUNDS + 1000 // self.part.n)):
             tall = pencil.adjoint(eigenvalue)
-            allowed = self._allowed(np.abs(pencil.N @ vector), abs(eigenvalue))
-            misses = np.abs(tall @ vector) / allowed
-            if (worst := float(misses.max())) <= 1:
-                return eigenvalue if abs(eigenvalue.imag) > self.spread else complex(eigenvalue.real)
+            residuals, explained = np.abs(tall @ vector), self._explained(pencil.N @ vector, eigenvalue)
+            while (residuals <= explained + floor).all():
+                if floor < _LEAST_FLOOR or not self.part.inputs.dedicated or self._passes(pencil, vector, eigenvalue):
+                    return eigenvalue if abs(eigenvalue.imag) > self.spread else complex(eigenvalue.real)
+                floor, previous = floor * 1e-4, math.inf
+            allowed = explained + floor
+            worst = float((misses := residuals / allowed).max())
             mean = math.sqrt(weights @ misses**2)
             # With these weights the mean is about a lower bound on the worst miss.
             if (done > 1 and mean > max(_HOPELESS, 0.7 * previous)) or (done > 3 and mean > max(1, 0.9 * previous)):
@@ -161,10 +171,19 @@ class DoubtedPart:
             vector = moved / length(moved)
         return None
 
-    def _allowed(self, sizes: Floats, modulus: float) -> Floats:
+    def _passes(self, pencil: Pencil, vector: Array, eigenvalue: complex) -> bool:
+        """The test without a floor, once the entries below some size are set to 0."""
+        sizes = np.abs(vector)
+        cleaned = np.where(sizes[:, None] > 10.0 ** -np.arange(4, 26, 2), vector[:, None], 0)
+        residuals = np.abs(pencil.adjoint(eigenvalue) @ cleaned).T
+        return bool((residuals <= self._explained((pencil.N @ cleaned).T, eigenvalue)).all(axis=1).any())
+
+    def _explained(self, u: Array, eigenvalue: complex) -> Floats:
         """The residual that the doubt explains in each column, with the round-off of the test itself."""
-        allowed = sizes @ self.A if self.E is None else sizes @ self.A + modulus * (sizes @ self.E)
-        return allowed + 8 * EPSILON * np.abs(self.part.dynamics.A).max(initial=1)
+        A, E, sizes = self.part.dynamics.A, self.part.dynamics.E, np.abs(u)
+        shifted = 8 * EPSILON * (sizes if E is None else sizes @ np.abs(E))
+        shifted = shifted if self.E is None else shifted + sizes @ self.E
+        return sizes @ (self.A + 8 * EPSILON * np.abs(A)) + abs(eigenvalue) * shifted
 
 
 def _least_squares(tall: Array, moved: Array, vector: Array) -> tuple[Array, complex]:
@@ -174,6 +193,8 @@ def _least_squares(tall: Array, moved: Array, vector: Array) -> tuple[Array, com
     columns[:, pivot] = -moved
     scales = np.linalg.norm(columns, axis=0)
     scales[scales == 0] = 1
-    change = lstsq(columns / scales, -(tall @ vector), lapack_driver="gelsy", check_finite=False)[0] / scales
+    heaviest = np.argsort(-np.abs(columns / scales).max(axis=1))  # Householder's method needs that order
+    system, target = columns[heaviest] / scales, -(tall @ vector)[heaviest]
+    change = lstsq(system, target, cond=_LEAST_FLOOR, lapack_driver="gelsy", check_finite=False)[0] / scales
     step, change[pivot] = complex(change[pivot]), 0
     return vector + change, step

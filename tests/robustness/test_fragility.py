@@ -49,6 +49,11 @@ def test_a_weak_coupling_that_is_known_to_its_own_digits_is_not_fragile():
     assert design.radius < 1e-5 and design.fragile is False
 
 
+def test_a_cascade_of_weak_couplings_is_not_fragile():
+    design = rm.place_actuators(0.0123 * np.eye(8, k=-1) - np.diag(np.arange(8)))
+    assert design.radius < 1e-15 and design.fragile is False
+
+
 @pytest.mark.parametrize("path", sorted((ROOT / "models").glob("*.csv")), ids=lambda path: path.stem)
 def test_the_models_raise_no_alarm(path):
     assert rm.place_actuators(read_system(path), 1).fragile is False
