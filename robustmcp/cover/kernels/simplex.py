@@ -331,7 +331,7 @@ class DualSimplex(ArrayOwner):
     @cython.cfunc
     @cython.nogil
     def sweep(self, entry: float) -> cython.void:
-        """Subtract the multiples of `column` that `row` gives from the table, and keep the weights its squared norms."""
+        """Subtract from the table the multiples of `column` that `row` gives, and update the weights to match."""
         column, total, factors, chosen, width = self.column, self.total, self.scores, self.chosen, self.width
         count: Int = 0
         squares = 0.0
