@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustmcp.effort.evaluator import Case
 from robustmcp.effort.placements import Placements, Rated, moved
 from robustmcp.model.rows import Row, WeightedRow
 from robustmcp.model.sites import Counts
@@ -25,28 +24,25 @@ class MaximumEffort:
         return iter(())
 
     def broken_rows(self, x: Counts, deadline: Deadline) -> Iterator[WeightedRow]:
-        """The tangents at x and at ever larger placements that still fall short, which rule out more."""
-        evaluator, upper = self.placements.evaluator, self.placements.sites.upper
-        short, worst = None, evaluator.worst(x, deadline, self.target)
+        """The survivors that fall short are enlarged for as long as they do, since then their rows rule out more."""
+        evaluator, upper, everywhere = self.placements.evaluator, self.placements.sites.upper, np.arange(len(x))
+        case = evaluator.worst(x, deadline, self.target)
+        if Rated(x, case).meets(self.target):
+            return
+        lost = np.bincount(np.array(case.lost, int), minlength=len(x))
+        weak, tangent = x - lost, case.inputs.tangent()
         for _ in range(len(x)):
-            if Rated(x, worst).meets(self.target):
+            if tangent is None or not (weak < upper).any():
                 break
-            short = x
-            if (row := self._tangent(worst)) is None:
+            deadline.check()
+            larger = moved(weak, int(np.argmin(np.where(weak < upper, tangent[1], np.inf))), 1)
+            if (case := evaluator.case(larger, case.plant)).value <= self.target:
                 break
-            yield row
-            if not (x < upper).any():
-                break
-            x = moved(x, int(np.argmin(np.where(x < upper, row.weights, np.inf))), 1)
-            worst = evaluator.worst(x, deadline, self.target)
-        if short is not None:
-            yield WeightedRow.more_than(short, np.arange(len(x)))
-
-    def _tangent(self, case: Case) -> WeightedRow | None:
-        if (tangent := case.inputs.tangent()) is None or (need := 1 / self.target - tangent[0]) <= 0:
-            return None
-        size = len(tangent[1])
-        return WeightedRow(np.arange(size), tangent[1] / need, np.bincount(np.array(case.lost, int), minlength=size))
+            weak, tangent = larger, case.inputs.tangent()
+        if tangent is not None and (need := 1 / self.target - tangent[0]) > 0:
+            yield WeightedRow(everywhere, tangent[1] / need, lost)
+        # Unless more actuators lie beyond the weak ones than can fail, only weak ones are left.
+        yield WeightedRow(everywhere, np.full(len(x), 1 / (evaluator.failures + 1)), weak, tangent=False)
 
     def obstacle(self, deadline: Deadline) -> str | None:
         """With every site full, one case above the target is enough; the worst is sought only for the message."""

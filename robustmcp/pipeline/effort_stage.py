@@ -83,7 +83,7 @@ class EffortStage:
         elif self.problem.solver == "greedy":
             search.relax(deadline)
         else:
-            solve_by_master(search, self.conditions, deadline)
+            solve_by_master(search, self.problem, deadline)
 
     def confirmed(self, search: Search) -> tuple[float | None, float]:
         """The effort of the best placement, solved anew, and the bound on it less what round-off may have added."""
