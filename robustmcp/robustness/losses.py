@@ -14,7 +14,7 @@ _BEAM = 400
 """Sets of cocircuits scored at each depth. Up to about 20 inputs, every loss of two is among them."""
 _DEPTH = 4
 """The most cocircuits that are scored together. Further ones are added greedily."""
-_RIVAL = 0.4
+_RIVAL = 0.25
 """A loss whose score is this share of the worst one's may still be the worst after λ has moved."""
 
 

@@ -83,6 +83,9 @@ class Search:
             if hope > _RIVAL * cutoff:
                 break
             self._follow(k, slack * cutoff)
+        lowest = min(range(len(self.found)), key=lambda k: self.found[k].residual, default=None)
+        if lowest is not None and self.found[lowest] not in self._settled:
+            self._follow(lowest, min(max(level, ceiling) / self.part.dynamics.unit, 1e100))
 
     def widen(self) -> None:
         """Start again near the best witnesses: off the real axis, after other losses, and at their pencils' modes."""
@@ -100,7 +103,7 @@ class Search:
             point = witness.point
             if not point.eigenvalue.imag:  # the slope across the axis is zero there, even on a saddle
                 self.start_at([point.eigenvalue + 0.3j * min(point.reach, 1 + abs(point.eigenvalue))], [witness.loss])
-            self.start_at([point.eigenvalue], most=3)
+            self.start_at([point.eigenvalue], most=2 * _LEADERS if witness is best[0] else _LEADERS)
         broad = [w for w in self.found if self._outlook(w.point)[1] > 1 and w.residual <= _SLACK * best[0].residual]
         pencils = {w.loss: w.pencil for w in best + sorted(broad, key=lambda witness: witness.residual)}
         for loss, pencil in list(pencils.items())[:_LEADERS]:
@@ -195,9 +198,12 @@ def local_minima(parts: Sequence[Part], deadline: Deadline, thorough: bool = Tru
         search.descend(0.0, ceiling=least, most=None if thorough else 1)
         least = min(least, search.least)
     for search in sorted(searches, key=lambda search: search.least)[:_LEADERS]:
-        if thorough and search.least <= _RIVAL * least:
+        for _ in range(_LEADERS if thorough and search.least <= _RIVAL * least else 0):
+            before = search.least
             search.widen()
             search.descend(0.0)
+            if not search.least < 0.99 * before:
+                break
     return sorted((w for search in searches for w in search.found), key=lambda witness: witness.residual)
 
 
