@@ -1,4 +1,4 @@
-"""python -m benchmarks.computed [--each 400] [--seed 0]: prints a table, and exits with 1 if a target is missed."""
+"""python -m benchmarks.computed [--each 340] [--seed 0]: prints a table, and exits with 1 if a target is missed."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def misses(by_family: dict[str, list[Outcome]]) -> list[str]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description="Judge designs for computed matrices on their exact sources.")
-    parser.add_argument("--each", type=int, default=400, help=f"matrices in each of the {len(FAMILIES)} families")
+    parser.add_argument("--each", type=int, default=340, help=f"matrices in each of the {len(FAMILIES)} families")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     print("| Family |", " | ".join(counts([])), "|\n|---|" + "--:|" * len(counts([])))

@@ -100,6 +100,15 @@ def stiff(rng: np.random.Generator) -> Case:
     return Case(source, in_units(source, rng, rng.choice([0, 4, 8])))
 
 
+def networks(rng: np.random.Generator) -> Case:
+    """A larger source, through a solve, sampling, units or float32."""
+    source, way = sources.network(rng), rng.integers(4)
+    A = in_units(source, rng, 10 if way == 2 else 0)
+    if way == 3:
+        return Case(source, A.astype(np.float32))
+    return Case(source, through_mass(A, rng, 2) if way == 0 else exponential(A, rng) if way == 1 else A)
+
+
 FAMILIES: dict[str, Callable[[np.random.Generator], Case]] = {
     "float32": single,
     "float32 Laplacians": single_laplacian,
@@ -109,6 +118,7 @@ FAMILIES: dict[str, Callable[[np.random.Generator], Case]] = {
     "sampling": sampled,
     "units": units,
     "stiff grids": stiff,
+    "larger networks": networks,
 }
 CANNOT_TELL = ("printed digits", "finite differences")
 """The families whose digits do not show how wrong they are, so that a design may fail if it is called fragile."""

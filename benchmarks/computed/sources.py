@@ -22,6 +22,14 @@ def small(rng: np.random.Generator) -> np.ndarray:
     return A if A.any() else small(rng)
 
 
+def network(rng: np.random.Generator) -> np.ndarray:
+    """A sparse network of 13 to 24 nodes, whose zero eigenvalue is often repeated and defective."""
+    n = int(rng.integers(13, 25))
+    W = (rng.random((n, n)) < 2 / n) * (1 - np.eye(n, dtype=int))
+    W = W if rng.random() < 0.5 else np.triu(W) + np.triu(W).T
+    return W if rng.random() < 0.5 else W - np.diag(W.sum(axis=1))
+
+
 def laplacian(rng: np.random.Generator) -> np.ndarray:
     """A consensus network with integer weights, whose zero eigenvalues are its only marginal ones."""
     n = int(rng.integers(3, 11))

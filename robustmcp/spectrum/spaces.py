@@ -87,7 +87,7 @@ class Eigenspace:
     @cached_property
     def authority(self) -> NDArray[np.float64]:
         """For each of `states`, the length of its column."""
-        return np.linalg.norm(self.basis, axis=0)
+        return np.hypot.reduce(np.abs(self.basis), axis=0)  # squares could overflow
 
     @cached_property
     def support(self) -> Indices:
@@ -118,7 +118,7 @@ class Eigenspace:
                 for data in with_copies(rows.data, noise.data, seed=1)
             )
             copies = without_noise(np.array([W @ B for W, B in zip(self.copies, moved, strict=True)])[:, :, columns])
-        hidden = ((self.authority @ abs(rows))[columns] > 0) & (np.linalg.norm(basis, axis=0) <= error)
+        hidden = ((self.authority @ abs(rows))[columns] > 0) & (np.abs(basis).max(axis=0) <= error)
         # Round-off in the matrix can also hide that some of the columns are dependent.
         rounded = matrix.precision.computed and (self.rank > 1 or bool(hidden.any()))
         doubtful = self.doubtful or rounded

@@ -133,6 +133,18 @@ def test_doubt_that_costs_nothing_is_not_reported():
     assert (design.labels, design.doubtful) == (["x3"], False)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_sparse_networks_with_a_defective_zero_eigenvalue_get_their_optimum(seed):
+    rng = np.random.default_rng(seed)
+    source = (rng.random((22, 22)) < 0.09) * (1 - np.eye(22, dtype=int))
+    source = source + source.T * (seed % 2)
+    A = [through_mass(source / 3, rng, 2), (source / 3).astype(np.float32), in_units(source, rng, 10)][seed % 3]
+    optimum = rm.place_actuators(source, 1, no_margin=True).objective
+    design = rm.place_actuators(A, 1, no_margin=True)
+    assert design.objective == optimum
+    assert truth.Exact(source).controls([tuple(column) for column in design.B.T.tolist()])
+
+
 def test_a_long_convective_chain_needs_one_actuator():
     A = np.pi * (1.5 * np.eye(120, k=1) + 0.5 * np.eye(120, k=-1) - 2 * np.eye(120))
     design = rm.place_actuators(A, no_margin=True)

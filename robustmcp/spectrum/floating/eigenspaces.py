@@ -18,6 +18,11 @@ from robustmcp.spectrum.spaces import Eigenspace, Unresolved
 
 _SHARP = 1e-9
 """A zero with a smaller error than this hides no coupling that could be used."""
+_SCATTER = 1e-6
+"""The most of an eigenvalue's error that counts against the rank of A − λE, whose norm is about 1.
+
+A larger error means that noise has scattered many eigenvalues over an area, and each then stands for its own place.
+"""
 _SPARE_WORK = 4e8
 """The sum of n³ that a part may spend on settling doubt, about half a second. All modes of 130 states fit in it."""
 _MEASURING_WORK = 4e9
@@ -87,9 +92,7 @@ def _eliminated(part: Part, cluster: Cluster, size: int, certain: bool) -> Eigen
     """
     states = part.drivers(cluster.blocks)
     shifted = part.pencil.shifted(states, cluster.centres)
-    # How many eigenvectors there are is judged at λ itself. Where noise scatters the eigenvalues widely, the others
-    # then stand for the rest of the area.
-    noise = part.pencil.row_noise(cluster.centre)[states]
+    noise = part.pencil.row_noise(cluster.centre)[states] + min(cluster.radius, _SCATTER)
     copies, zeroed = null_space(shifted, len(states) - certain, noise)
     if not (rank := copies.shape[1]):
         return None
