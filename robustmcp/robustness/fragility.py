@@ -146,15 +146,19 @@ class DoubtedPart:
         for done in range(min(_ROUNDS, _LEAST_ROUNDS + 1000 // self.part.n)):
             tall = pencil.adjoint(eigenvalue)
             residuals, explained = np.abs(tall @ vector), self._explained(pencil.N @ vector, eigenvalue)
-            while (residuals <= explained + floor).all():
-                if floor < _LEAST_FLOOR or not self.part.inputs.dedicated or self._passes(pencil, vector, eigenvalue):
-                    return eigenvalue if abs(eigenvalue.imag) > self.spread else complex(eigenvalue.real)
+            passed = self._passes(pencil, vector, eigenvalue)
+            while not passed and (residuals <= explained + floor).all():
+                passed = floor < _LEAST_FLOOR or not self.part.inputs.dedicated
                 floor, previous = floor * 1e-4, math.inf
+            if passed:
+                return eigenvalue if abs(eigenvalue.imag) > self.spread else complex(eigenvalue.real)
             allowed = explained + floor
             worst = float((misses := residuals / allowed).max())
             mean = math.sqrt(weights @ misses**2)
             # With these weights the mean is about a lower bound on the worst miss.
-            if (done > 1 and mean > max(_HOPELESS, 0.7 * previous)) or (done > 3 and mean > max(1, 0.9 * previous)):
+            # A jump in it is no sign, since a long step in λ leaves a large error of second order.
+            stalled = 0.9 * previous < mean < 2 * previous
+            if stalled and ((done > 1 and mean > _HOPELESS) or (done > 3 and mean > 1)):
                 break
             previous = mean
             if done and worst < _HOPELESS:
@@ -174,7 +178,7 @@ class DoubtedPart:
     def _passes(self, pencil: Pencil, vector: Array, eigenvalue: complex) -> bool:
         """The test without a floor, once the entries below some size are set to 0."""
         sizes = np.abs(vector)
-        cleaned = np.where(sizes[:, None] > 10.0 ** -np.arange(4, 26, 2), vector[:, None], 0)
+        cleaned = np.where(sizes[:, None] > 10.0 ** -np.r_[2:8, 8:26:2], vector[:, None], 0)
         residuals = np.abs(pencil.adjoint(eigenvalue) @ cleaned).T
         return bool((residuals <= self._explained((pencil.N @ cleaned).T, eigenvalue)).all(axis=1).any())
 

@@ -39,6 +39,10 @@ def test_a_design_that_fails_on_its_source_is_fragile_and_curable(family):
         assert cured.sound and not cured.fragile
 
 
+def test_a_witness_with_zeros_at_a_defective_mode():
+    assert judged(case("printed digits", 12, seed=7)).fragile
+
+
 def test_integers_are_never_fragile():
     design = rm.place_actuators([[10**9, 1], [0, 10**9 + 1]])
     assert design.fragile is False and design.radius <= 1
