@@ -193,8 +193,8 @@ def reach(full: bool, limit: float) -> None:
 def connectomes(full: bool, limit: float) -> None:
     folder = Path(os.environ.get("ROBUSTMCP_DATA", Path(__file__).parents[2] / "shared" / "data"))
     files = {68: "networks/strucMatrix_ctx.csv", 200: "brain/strucMatrix_ctx_schaefer_200.csv"}
-    cases = [(68, 14, measure, failures) for measure in MEASURES for failures in (0, 1)]
-    cases += [(200, 40, measure, failures) for measure in MEASURES[:3] for failures in (0, 1)]
+    cases = [(68, 20, measure, failures) for measure in MEASURES for failures in (0, 1)]
+    cases += [(200, 60, measure, failures) for measure in MEASURES[:3] for failures in (0, 1)]
 
     def rows() -> Iterable[tuple[object, ...]]:
         for n, budget, measure, failures in cases if full else [cases[1], cases[2], cases[4], cases[12]]:

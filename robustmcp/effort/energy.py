@@ -10,6 +10,7 @@ from scipy.linalg import blas, lapack
 
 from robustmcp.effort.dynamics import EPS, Array, Dynamics, Measure
 from robustmcp.effort.gramian import Gramian
+from robustmcp.effort.inputs import Inputs
 from robustmcp.model.errors import SizeLimitError
 from robustmcp.model.incidence import Indices
 from robustmcp.runtime.deadline import Deadline
@@ -21,6 +22,8 @@ _RESOLVED = 1e12
 """The largest condition number of a scaled factor at which about four digits of the effort are right."""
 _MOST_ENTRIES = 50_000_000
 """Numbers in the factors of all columns: 400 MB."""
+_MANY_STATES = 50
+"""With fewer, ordering the rows of the factors takes longer than it saves."""
 _BATCH_ENTRIES = 2_000_000
 """Numbers in one batch of updates: enough to hide the cost of the calls, and 16 MB."""
 
@@ -45,23 +48,36 @@ class GramianColumns:
         for factor, part in zip(self.factors, parts, strict=True):
             factor[: len(part)] = part
         self.sizes = np.einsum("jrn,jrn->jn", self.factors, self.factors)
+        # With the rows in the order of their singular values, the first few hold all that a quick bound needs.
+        self._strengths = np.full(rank, np.inf)
+        if self.n > _MANY_STATES:
+            self._strengths[:] = 0.0
+            for factor in self.factors:
+                turn, strengths, _ = np.linalg.svd(factor / self.ridge, full_matrices=False)
+                factor[:], self._strengths = turn.T @ factor, np.maximum(self._strengths, strengths)
+
+    def rank_for(self, inputs: GramianInputs) -> int:
+        """How many rows of each factor change the effort of such inputs by more than a part in 10¹⁰."""
+        return max(1, int(np.count_nonzero(self._strengths * inputs.ridge_share > 1e-5)))
 
     def at(self, x: Array) -> GramianInputs:
         return GramianInputs(self, self.extended(np.diag(self.ridge), x))
 
-    def extended(self, R: Array, x: Array) -> Array:
+    def extended(self, R: Array, x: Array, rank: int | None = None) -> Array:
         """The triangular factor of RᵀR plus the Gramian of x."""
         used = x.nonzero()[0]
-        rows = (self.factors[used] * np.sqrt(x[used])[:, None, None]).reshape(-1, self.n)
+        rows = (self.factors[used, :rank] * np.sqrt(x[used])[:, None, None]).reshape(-1, self.n)
         block = min(self.n, 8 if self.n < 100 else 16)
         return lapack.dtpqrt(0, block, R, rows, overwrite_b=True)[0] if len(rows) else R
 
-    def ceilings(self, survivors: Array, deadline: Deadline) -> Array:
+    def ceilings(self, survivors: Array, like: Inputs, deadline: Deadline) -> Array:
+        rank = self.rank_for(like) if isinstance(like, GramianInputs) else None
+
         def halved(rows: Array, R: Array, held: Array) -> list[float]:
             """What all the rows share is factored once, so each loss costs a few actuators' work instead of all."""
             deadline.check()
             shared = rows.min(axis=0)
-            R = self.extended(R, shared - held)
+            R = self.extended(R, shared - held, rank)
             if len(rows) == 1:
                 return [GramianInputs(self, R).ceiling()]
             return halved(rows[: len(rows) // 2], R, shared) + halved(rows[len(rows) // 2 :], R, shared)
@@ -83,7 +99,8 @@ class GramianInputs:
         self._inverse: Array = lapack.dtrtri(R)[0]
         variances = np.einsum("ij,ij->i", self._inverse, self._inverse)
         self.trace = float(variances.sum())
-        self.resolved = bool(variances @ columns.ridge**2 < (_RIDGE * _RESOLVED) ** 2)
+        self.ridge_share = math.sqrt(variances @ columns.ridge**2)
+        self.resolved = self.ridge_share < _RIDGE * _RESOLVED
 
     @cached_property
     def value(self) -> float:
@@ -138,7 +155,7 @@ class GramianInputs:
 
     def _floors(self, sites: Indices) -> Array:
         # With Y = FR⁻¹ and M = I + YYᵀ, the inverse falls by R⁻¹YᵀM⁻¹YR⁻ᵀ, and the determinant grows by det M.
-        factors, n = self._columns.factors[sites], self._columns.n
+        factors, n = self._columns.factors[sites, : self._columns.rank_for(self)], self._columns.n
         Y = blas.dtrmm(1.0, self._inverse, factors.reshape(-1, n).T, trans_a=1, overwrite_b=1).T.reshape(factors.shape)
         M = Y @ Y.transpose(0, 2, 1) + np.eye(Y.shape[1])
         try:

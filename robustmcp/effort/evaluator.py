@@ -106,10 +106,10 @@ class Evaluator:
             batch = [next(losses)]
             while batch and (worst is None or worst.inputs.resolved or len(batch) <= _FEW):
                 ceilings = np.full(len(batch), np.inf)
-                if len(batch) > 1 and len(batch) * self.states > _WORTH_SCREENING:
+                if worst is not None and len(batch) > 1 and len(batch) * self.states > _WORTH_SCREENING:
                     survivors = np.tile(x.astype(float), (len(batch), 1))
                     np.subtract.at(survivors, (np.arange(len(batch))[:, None], batch), 1)
-                    ceilings = self.plants[plant].ceilings(survivors, deadline)
+                    ceilings = self.plants[plant].ceilings(survivors, worst.inputs, deadline)
                 for k in np.argsort(-ceilings, kind="stable").tolist() if len(batch) > 1 else [0]:
                     if worst is not None and (
                         ceilings[k] <= worst.value or (not worst.inputs.resolved and len(batch) > _FEW)

@@ -44,5 +44,8 @@ class Columns(Protocol):
     def at(self, x: Array) -> Inputs:
         """The inputs that hold x[j] copies of column j. The counts may be fractions."""
 
-    def ceilings(self, survivors: Array, deadline: Deadline) -> Array:
-        """For each row of counts, an upper bound on the effort, sooner than `at` gives it. It may be infinite."""
+    def ceilings(self, survivors: Array, like: Inputs, deadline: Deadline) -> Array:
+        """For each row of counts, an upper bound on the effort, sooner than `at` gives it. It may be infinite.
+
+        It is tight for efforts near that of `like`.
+        """

@@ -11,6 +11,7 @@ from scipy import linalg
 from scipy.linalg import lapack
 
 from robustmcp.effort.dynamics import EPS, Array, Dynamics
+from robustmcp.effort.inputs import Inputs
 from robustmcp.model.incidence import Indices
 from robustmcp.runtime.deadline import Deadline
 
@@ -47,7 +48,7 @@ class RiccatiColumns:
         used = x.nonzero()[0]
         return RiccatiInputs(self, self.columns[:, used] * np.sqrt(x[used]), x)
 
-    def ceilings(self, survivors: Array, deadline: Deadline) -> Array:
+    def ceilings(self, survivors: Array, like: Inputs, deadline: Deadline) -> Array:
         return np.full(len(survivors), np.inf)
 
     def by_doubling(self, G: Array) -> Array | None:

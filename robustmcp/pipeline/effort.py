@@ -114,8 +114,9 @@ def _within_effort(stage: EffortStage, target: float) -> BestPlacement:
         with until_stopped(deadline):
             for smaller in trimmed(replace(placements, sites=replace(sites, lower=lower)), best, target, deadline):
                 best = smaller
-    # Greedy's effort at this price is that of its last step within it.
-    efforts = [effort for x, effort in steps if meets(price, sites.price(x))]
+    # Greedy's effort at this price is that of its last step within it, if time let it get so far.
+    reached = greedy is not None or meets(sites.price(steps[-1][0]), price)
+    efforts = [effort if reached else None for x, effort in steps if meets(price, sites.price(x))]
     return BestPlacement(best.x, search.bound, greedy=greedy, greedy_effort=efforts[-1])
 
 

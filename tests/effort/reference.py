@@ -33,11 +33,14 @@ def value(plant, B, measure):
             )
         except np.linalg.LinAlgError:
             return math.inf
-    sizes = np.linalg.eigvalsh(gramian(plant, B, measure.horizon))
-    if sizes[0] <= 1e-14 * sizes[-1]:
-        return math.inf
-    means = {"energy": np.mean(1 / sizes), "worst-energy": 1 / sizes[0], "volume": np.exp(-np.log(sizes).mean())}
-    return means[measure.name]
+    return float(of_gramians(gramian(plant, B, measure.horizon), measure.name))
+
+
+def of_gramians(gramians, name):
+    sizes = np.linalg.eigvalsh(gramians)
+    inverse = 1 / sizes.clip(min=1e-100)
+    means = {"energy": inverse.mean(-1), "worst-energy": inverse.max(-1), "volume": np.exp(np.log(inverse).mean(-1))}
+    return np.where(sizes[..., 0] > 1e-14 * sizes[..., -1], means[name], np.inf)
 
 
 def effort(plants, B, measure, failures):

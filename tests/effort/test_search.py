@@ -141,9 +141,7 @@ def test_a_search_that_overflows_its_pool_and_is_often_paused_agrees_with_enumer
     single = np.array([reference.gramian(plant, column[:, None], math.inf) for column in np.eye(n)])
     chosen = np.array(list(itertools.combinations(range(n), budget)))
     kept = chosen[:, list(itertools.combinations(range(budget), budget - failures))]
-    inverse = 1 / np.linalg.eigvalsh(single[kept].sum(axis=2)).clip(min=1e-30)
-    means = {"energy": inverse.mean(2), "worst-energy": inverse.max(2), "volume": np.exp(np.log(inverse).mean(2))}
-    least, bounds = means[name].max(axis=1).min(), []
+    least, bounds = reference.of_gramians(single[kept].sum(axis=2), name).max(axis=1).min(), []
     placements = Placements(Evaluator([plant], measure, failures), Sites(np.ones(n), np.zeros(n, int), np.ones(n, int)))
     start = placements.rated((np.arange(n) < budget).astype(int), Deadline())
     search = LeastEffort(placements, start, budget, report=lambda _, bound: bounds.append(bound))
@@ -157,3 +155,22 @@ def test_a_row_that_is_met_exactly_holds_although_its_shares_round_down(demand):
     sites = Sites(np.ones(demand + 2), np.zeros(demand + 2, int), np.ones(demand + 2, int))
     pruned = pool.PrunedTree(sites, demand, 0, 1.0, [pool.Cut.of((np.arange(demand + 1), demand), demand + 2)])
     assert list(iter(lambda: pruned.tree.run(10**6, 0), kernels.FINISHED)).count(kernels.PLACEMENT) == demand + 1
+
+
+@pytest.mark.parametrize("name", MEASURES)
+def test_the_shortcuts_for_large_plants_find_the_best_addition(name):
+    n = 66
+    links = np.random.default_rng(0).random((n, n)) * (np.abs(np.subtract.outer(range(n), range(n))) < 3)
+    plants, measure = [Dynamics(links / 4 - np.eye(n))], Measure(name)
+    x, failures = (np.arange(n) % 3 > 0).astype(int), int(name != "lqr")
+    upper = np.maximum(x, np.arange(n) % 15 == 0)
+    placements = Placements(Evaluator(plants, measure, failures), Sites(np.ones(n), x, upper))
+    sites = np.array([reference.gramian(plants[0], column[:, None], math.inf) for column in np.eye(n)])
+    for step in itertools.islice(forward(placements, x, n, Deadline()), 2):
+        options = [np.flatnonzero(moved(x, site, 1)) for site in np.flatnonzero(x < upper)]
+        if name == "lqr":
+            least = min(reference.value(plants[0], np.eye(n)[:, used], measure) for used in options)
+        else:
+            least = min(reference.of_gramians(sites[used].sum(axis=0) - sites[used], name).max() for used in options)
+        assert step.value == pytest.approx(least)
+        x = step.x
