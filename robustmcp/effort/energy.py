@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -70,19 +71,20 @@ class GramianColumns:
         block = min(self.n, 8 if self.n < 100 else 16)
         return lapack.dtpqrt(0, block, R, rows, overwrite_b=True)[0] if len(rows) else R
 
-    def ceilings(self, survivors: Array, like: Inputs, deadline: Deadline) -> Array:
+    def ceilings(self, survivors: Array, like: Inputs) -> Iterator[float]:
         rank = self.rank_for(like) if isinstance(like, GramianInputs) else None
 
-        def halved(rows: Array, R: Array, held: Array) -> list[float]:
+        def halved(rows: Array, R: Array, held: Array) -> Iterator[float]:
             """What all the rows share is factored once, so each loss costs a few actuators' work instead of all."""
-            deadline.check()
             shared = rows.min(axis=0)
             R = self.extended(R, shared - held, rank)
             if len(rows) == 1:
-                return [GramianInputs(self, R).ceiling()]
-            return halved(rows[: len(rows) // 2], R, shared) + halved(rows[len(rows) // 2 :], R, shared)
+                yield GramianInputs(self, R).ceiling()
+            else:
+                yield from halved(rows[: len(rows) // 2], R, shared)
+                yield from halved(rows[len(rows) // 2 :], R, shared)
 
-        return np.array(halved(survivors, np.diag(self.ridge), np.zeros(survivors.shape[1])))
+        return halved(survivors, np.diag(self.ridge), np.zeros(survivors.shape[1]))
 
     @cached_property
     def ridge(self) -> Array:

@@ -104,27 +104,39 @@ class Evaluator:
         for plant in range(len(self.plants)):
             losses = self.losses(x, count)
             batch = [next(losses)]
-            while batch and (worst is None or worst.inputs.resolved or len(batch) <= _FEW):
-                ceilings = np.full(len(batch), np.inf)
-                if worst is not None and len(batch) > 1 and len(batch) * self.states > _WORTH_SCREENING:
-                    survivors = np.tile(x.astype(float), (len(batch), 1))
-                    np.subtract.at(survivors, (np.arange(len(batch))[:, None], batch), 1)
-                    ceilings = self.plants[plant].ceilings(survivors, worst.inputs, deadline)
-                for k in np.argsort(-ceilings, kind="stable").tolist() if len(batch) > 1 else [0]:
-                    if worst is not None and (
-                        ceilings[k] <= worst.value or (not worst.inputs.resolved and len(batch) > _FEW)
-                    ):
-                        break
+            while batch:
+                for lost, ceiling in self._by_danger(x, plant, batch, worst, limit, deadline):
                     deadline.check()
-                    case = self.case(x, plant, batch[k])
-                    if worst is None or case.rank > worst.rank:
-                        worst = case
-                    if case.value > limit:
-                        return self._noted(case)
-                deadline.check()
+                    if worst is not None and not worst.inputs.resolved and len(batch) > _FEW:
+                        return self._noted(worst)
+                    if worst is None or ceiling > worst.value:
+                        case = self.case(x, plant, lost)
+                        worst = case if worst is None or case.rank > worst.rank else worst
+                        if case.value > limit:
+                            return self._noted(case)
                 batch = list(itertools.islice(losses, _BATCH))
         assert worst is not None
         return self._noted(worst)
+
+    def _by_danger(
+        self, x: Counts, plant: int, losses: list[Loss], like: Case | None, limit: float, deadline: Deadline
+    ) -> Iterator[tuple[Loss, float]]:
+        """The losses with upper bounds on their efforts: at once those that may pass the limit, then from the worst."""
+        if like is None or len(losses) == 1 or len(losses) * self.states <= _WORTH_SCREENING:
+            yield from ((lost, math.inf) for lost in losses)
+            return
+        survivors, rest = np.tile(x.astype(float), (len(losses), 1)), []
+        np.subtract.at(survivors, (np.arange(len(losses))[:, None], losses), 1)
+        for lost, ceiling in zip(losses, self.plants[plant].ceilings(survivors, like.inputs), strict=True):
+            deadline.check()
+            if ceiling >= limit:
+                yield lost, ceiling
+            else:
+                rest.append((lost, ceiling))
+        rest.sort(key=lambda each: -each[1])
+        for place, (lost, _) in enumerate(rest[:_FEW]):
+            self._harm[list(lost)] = self.evaluations - place / _FEW
+        yield from rest
 
     def floors(self, x: Counts, case: Case, sites: Indices, deadline: Deadline) -> Array:
         """For each site, a lower bound on the effort in a case of x with one more actuator there.

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Protocol
 
 from robustmcp.effort.dynamics import Array
 from robustmcp.model.incidence import Indices
-from robustmcp.runtime.deadline import Deadline
 
 
 class Inputs(Protocol):
@@ -44,7 +44,7 @@ class Columns(Protocol):
     def at(self, x: Array) -> Inputs:
         """The inputs that hold x[j] copies of column j. The counts may be fractions."""
 
-    def ceilings(self, survivors: Array, like: Inputs, deadline: Deadline) -> Array:
+    def ceilings(self, survivors: Array, like: Inputs) -> Iterator[float]:
         """For each row of counts, an upper bound on the effort, sooner than `at` gives it. It may be infinite.
 
         It is tight for efforts near that of `like`.

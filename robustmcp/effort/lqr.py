@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +14,6 @@ from scipy.linalg import lapack
 from robustmcp.effort.dynamics import EPS, Array, Dynamics
 from robustmcp.effort.inputs import Inputs
 from robustmcp.model.incidence import Indices
-from robustmcp.runtime.deadline import Deadline
 
 _DOUBLINGS = 60
 """More than any closed loop needs whose decay double precision can tell from none."""
@@ -48,8 +48,8 @@ class RiccatiColumns:
         used = x.nonzero()[0]
         return RiccatiInputs(self, self.columns[:, used] * np.sqrt(x[used]), x)
 
-    def ceilings(self, survivors: Array, like: Inputs, deadline: Deadline) -> Array:
-        return np.full(len(survivors), np.inf)
+    def ceilings(self, survivors: Array, like: Inputs) -> Iterator[float]:
+        return (math.inf for _ in survivors)
 
     def by_doubling(self, G: Array) -> Array | None:
         """The structure-preserving doubling algorithm. It finds the stabilizing solution if Q sees all that grows."""
