@@ -1,5 +1,6 @@
 """Dynamic programming against a plain MILP. It gets no help: the first cover is the worst, and no local search runs."""
 
+import weakref
 from contextlib import closing
 
 import numpy as np
@@ -90,3 +91,12 @@ def test_a_set_too_large_for_a_row_is_left_to_the_other_methods():
     incidence[:450, 0] = 1
     assert decomposition.suits_decomposition(shape) or not decomposition.COMPILED
     assert not decomposition.suits_decomposition(CoverProblem(incidence, 1, 1.0, 1))
+
+
+def test_the_tables_are_freed_with_the_search_and_not_by_the_collector():
+    (problem,) = components_of(regular_problem(0, 60, 40, 4))
+    search = decomposition.Decomposition(problem, problem.caps, True, 0, WorkerPool(1))
+    next(search._slices)
+    alive = weakref.ref(search)
+    del search
+    assert alive() is None

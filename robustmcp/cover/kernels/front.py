@@ -11,6 +11,9 @@ from robustmcp.cover.kernels.sorting import sort_by
 from robustmcp.cover.kernels.vectors import clear_ints, copy_ints
 from robustmcp.runtime.intrinsics import Bool, Int, IntPointer, RealPointer, ints_from, lowest_bit, popcount
 
+MOST_BLOCKS = cython.declare(Int, 264)
+"""Only the best rows are tried as dominators. Trying all would keep a wide beam from the clock for seconds."""
+
 
 @cython.final
 @cython.cclass
@@ -172,7 +175,7 @@ class ParetoFront(ArrayOwner):
                 self.places[size] = 64 * w + lowest_bit(word)
                 size += 1
                 word &= word - 1
-        for block in range((kept + 62) // 63):
+        for block in range(min((kept + 62) // 63, MOST_BLOCKS)):
             covering = ints_from(self.covering, block * 64 * self.words)
             rivals: Int = 2 * ones(min(62, kept - 63 * block - 1)) + 1
             k: Int = 0

@@ -15,14 +15,20 @@ Row = tuple[tuple[int, ...], int]
 """The sets of an element, ascending, and its demand."""
 
 _MOST_PAIRS = 30_000
+"""The search for cliques is interpreted, and would take too long with more."""
 _MOST_CELLS = 2_000_000
+"""Parity cuts are found on the dense matrix."""
 _LARGEST_MEAN_SET = 10
-_ROUNDS = 15
-_CUTS_PER_ROUND = 100
-_LEAST_RISE = 0.02  # of the gap, over two rounds
-_WORTHWHILE_RISE = 0.1  # of the gap, in all
+_ROUNDS, _CUTS_PER_ROUND = 15, 100
+"""More cuts close more of the gap, and make each later pivot slower."""
+_LEAST_RISE = 0.02
+"""The share of the gap that two rounds must close for there to be another."""
+_WORTHWHILE_RISE = 0.1
+"""The share of the gap that all cuts must close to pay for a larger LP and a new tree."""
 _SLACK = 1e-3
+"""A row or a bound that is met this closely counts as tight."""
 _LEAST_VIOLATION = 0.1
+"""A cut that the LP's point breaks by less hardly moves the bound. No parity cut is broken by more than 0.5."""
 
 
 def with_rows(problem: CoverProblem, kept: NDArray[np.bool_], rows: list[Row]) -> CoverProblem:
@@ -45,11 +51,11 @@ def _members(bits: int) -> Iterator[int]:
 
 def with_cliques(problem: CoverProblem) -> CoverProblem:
     """The same covers with a stronger LP: of binary sets that pairwise hold an element alone, all but one is needed."""
-    matrix = problem.incidence
     pairs = ((problem.element_sizes == 2) & (problem.demand == 1)).nonzero()[0]
     if not 3 <= len(pairs) <= _MOST_PAIRS:
         return problem
-    ends = matrix.indices[matrix.indptr[pairs, None] + np.arange(2)]
+    starts, members = problem.matrix.by_element()
+    ends = members[starts[pairs, None] + np.arange(2)]
     binary = (problem.caps[ends] == 1).all(axis=1)
     edges, partners = ends[binary].tolist(), [0] * problem.shape[1]
     for a, b in edges:
@@ -92,7 +98,7 @@ def cutting_planes(
 def suits_parity_cuts(problem: CoverProblem) -> bool:
     """A sum of rows is a row again only if no set occurs more than twice in it, which takes small sets."""
     m, n = problem.shape
-    return m * n <= _MOST_CELLS and problem.incidence.nnz <= _LARGEST_MEAN_SET * n
+    return m * n <= _MOST_CELLS and problem.entries <= _LARGEST_MEAN_SET * n
 
 
 def parity_cuts(problem: CoverProblem, point: NDArray[np.float64], rng: np.random.Generator) -> list[Row]:

@@ -11,6 +11,7 @@ a wider beam. So every pass gives a bound, most give a cover, and one that loses
 from __future__ import annotations
 
 import math
+import weakref
 from collections.abc import Iterator
 
 import numpy as np
@@ -64,7 +65,8 @@ class Decomposition(Search):
     def __init__(self, problem: CoverProblem, x: Counts, whole: bool, seed: int, pool: WorkerPool) -> None:
         super().__init__(problem, x, whole, seed, pool)
         self._widest, self._local_account = 0, Account()
-        self._slices = self._all_passes()
+        # Without the proxy, the tables would be in a cycle of references and outlive the solve.
+        self._slices = Decomposition._all_passes(weakref.proxy(self))
         self._local: LocalSearch | None = None
         self._multipliers, self._margin = np.zeros(problem.shape[0]), 0.0
 

@@ -39,7 +39,7 @@ class Relaxation:
             yield done - before
 
     def point(self) -> NDArray[np.float64]:
-        return np.clip(np.nan_to_num(self.lp.point()), 0, self._problem.caps)
+        return np.minimum(np.fmax(self.lp.point(), 0), self._problem.caps)  # fmax also turns NaN into 0
 
     def rounding(self) -> tuple[Counts, NDArray[np.float64]]:
         """The whole part of the point, and costs that lead a greedy completion towards the rest of it."""
