@@ -15,6 +15,7 @@ import numpy as np
 from scipy.linalg import block_diag, lstsq
 
 from robustmcp.model.precision import Precision
+from robustmcp.robustness.descent import descended
 from robustmcp.robustness.doubt import balancing, doubt_in
 from robustmcp.robustness.inputs import Floats, Inputs
 from robustmcp.robustness.parts import Dynamics, Part, Witness
@@ -26,6 +27,8 @@ _ROUNDS, _LEAST_ROUNDS = 25, 4
 """Of reweighting for one witness, in a small part and in a large one. Most are settled in three, either way."""
 _LEAST_FLOOR = 1e-26
 """A residual this far below the largest entry counts as none: least squares cannot weigh it against the others."""
+_RESTARTS, _SMALL = 3, 0.01
+"""So many of the best witnesses get a second try, without their entries below this size."""
 _HOPELESS = 30.0
 """A witness that misses by this factor, and has stopped improving, is given up."""
 
@@ -89,8 +92,10 @@ class DoubtedPart:
             starts = [witness.point.eigenvalue for witness in found[:3]]
             for witness in found:
                 deadline.check()
-                if witness.point.value <= level and (mode := doubted._defeated_near(witness)) is not None:
-                    yield mode * doubted.part.dynamics.domain.rate
+                for start in _with_zeros(witness, level) if witness in found[:_RESTARTS] else [witness]:
+                    if start.point.value <= level and (mode := doubted._defeated_near(start)) is not None:
+                        yield mode * doubted.part.dynamics.domain.rate
+                        break
 
     def _balanced(self) -> DoubtedPart:
         old, inputs = self.part.dynamics, self.part.inputs
@@ -188,6 +193,16 @@ class DoubtedPart:
         shifted = 8 * EPSILON * (sizes if E is None else sizes @ np.abs(E))
         shifted = shifted if self.E is None else shifted + sizes @ self.E
         return sizes @ (self.A + 8 * EPSILON * np.abs(A)) + abs(eigenvalue) * shifted
+
+
+def _with_zeros(witness: Witness, level: float) -> Iterator[Witness]:
+    """The witness, and then the best one that is 0 where it is small. Near a defective mode, noise fills such zeros."""
+    yield witness
+    old, kept = witness.pencil, np.abs(witness.point.vector) > _SMALL
+    if witness.point.value <= level and not kept.all():
+        pencil = Pencil(old.N[:, kept], old.P[kept], old.Q[kept])
+        point = descended(pencil, pencil.at(witness.point.eigenvalue), witness.part.dynamics.domain, level)
+        yield replace(witness, pencil=pencil, point=point)
 
 
 def _least_squares(tall: Array, moved: Array, vector: Array) -> tuple[Array, complex]:
