@@ -22,6 +22,8 @@ FilePath: TypeAlias = str | os.PathLike[str]
 
 _COMPRESSORS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2", rb"\xfd7zXZ\x00": "lzma"}
 _CHUNK = 2**24
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+_NUMBER_OR_CODE = re.compile(r"^[-+]?[\d.]+([eEdD][-+]?\d+)?[ij]?$|[(\[\])]")
 
 
 def read_text(path: FilePath, encoding: str | None = None) -> str:
@@ -97,8 +99,8 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, frozenset[str
     """The text with ``\\n`` for every line end, and the characters in it that stand for bytes of unknown meaning."""
     text, guessed = decode_characters(data, encoding)
     text = tidy(text).rstrip("\x1a\0")  # DOS ends a file with Ctrl-Z
-    if "\x1b[" in text:  # the colours of text that was copied from a terminal
-        text = re.sub("\x1b\\[[0-9;]*m", "", text)
+    if "\x1b[" in text:
+        text = _without_colours(text)
     if "\0" in text:
         if text.count("\0") * 10 < len(text) and not re.search("[\1-\10\16-\31]", text):
             line = text.count("\n", 0, text.index("\0")) + 1
@@ -111,3 +113,12 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, frozenset[str
     if "```" in text[:1000]:  # the fence around a block that was copied from Markdown
         text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)
     return text, guessed
+
+
+def _without_colours(text: str) -> str:
+    """Text that was copied from a terminal, less its colour codes. Codes found only in labels belong to them."""
+    marked = _COLOUR.sub("\x1b", text)
+    words = (word.replace("\x1b", "") for word in re.split(r"[\s,;]", marked) if "\x1b" in word)
+    in_labels = all(re.search(r"[^\W\d]", word) and not _NUMBER_OR_CODE.search(word) for word in words)
+    assigned = re.search(r"(?m)^[\x1b \w.]*\w[\x1b ]*=", marked)
+    return text if in_labels and not assigned else _COLOUR.sub("", text)

@@ -141,3 +141,20 @@ def test_the_shared_pastes(cases):
         system = read_system(cases / "pasted" / f"{name}.txt")
         assert (system.A.toarray().tolist(), system.B.toarray().tolist(), system.warnings) == (A, B, ())
     assert "lost all their digits" in read_system(cases / "pasted" / "digits_lost.txt").warnings[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0 1 0\n\x1b[31m-2.45e3\x1b[0m -3.2 1225\n0 0 -50\n",
+        "0 1 0\n-2450 -3.2 1225\n0 0 -50\n\x1b[0m",
+        "\x1b[1;35marray\x1b[0m([[0, 1, 0], [-2450, -3.2, 1225], [0, 0, -50]])",
+    ],
+)
+def test_the_colours_of_a_terminal_are_dropped(load, text):
+    assert load(text).A.toarray().tolist() == A
+
+
+@pytest.mark.parametrize("text", [",{0},b\n{0},1,2\nb,3,4\n", "{0}\tb\nb\t{0}\n"])
+def test_a_colour_code_in_a_label_is_kept(load, text):
+    assert load(text.format("\x1b[31mred")).names == ("\x1b[31mred", "b")
