@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from robustmcp.effort.evaluator import Loss
 from robustmcp.effort.placements import Placements, Rated, moved, spare
 from robustmcp.model.incidence import Indices
 from robustmcp.model.sites import Counts
@@ -16,6 +17,8 @@ from robustmcp.runtime.deadline import Deadline
 
 TIE = 1e-9
 """Efforts that differ by a smaller part than this count as equal."""
+_RECENT = 8
+"""Where losses are many, those that were lately the worst bound all choices before any is rated in full."""
 _MOST_LOST = 8
 """Efforts that are lost in round-off are too noisy for the bounds to tell apart, so only so many choices are rated."""
 
@@ -70,6 +73,16 @@ def best_addition(
     floors, seen, common = evaluator.floors(x, first, choices, deadline), {(first.plant, first.lost)}, 0.0
     cost = placements.sites.cost[choices] if by_cost else np.ones(len(choices))
     best, limits, lost = None, np.full(len(choices), limit), 0
+
+    def bound_by(plant: int, loss: Loss) -> None:
+        if (plant, loss) not in seen and (hopeful := floors < limits * (1 - TIE)).any():
+            seen.add((plant, loss))
+            bounds = evaluator.floors(x, evaluator.case(x, plant, loss), choices[hopeful], deadline)
+            floors[hopeful] = np.maximum(floors[hopeful], bounds)
+
+    if evaluator.measure.name != "lqr" and first.inputs.resolved and x.sum() > 2 * _RECENT:
+        for loss in itertools.islice(evaluator.losses(x, failures), _RECENT):
+            bound_by(first.plant, loss)
     while (hopeful := np.maximum(floors, common) < limits * (1 - TIE)).any():
         k = int(np.argmin(np.where(hopeful, (np.log(floors + 1e-300) - math.log(first.value)) / cost, np.inf)))
         site, floors[k] = int(choices[k]), np.inf
@@ -82,10 +95,8 @@ def best_addition(
             break
         if site in case.lost:
             common = max(common, case.value)  # whatever is added can fail in its place
-        elif (case.plant, case.lost) not in seen and (hopeful := floors < limits * (1 - TIE)).any():
-            seen.add((case.plant, case.lost))
-            bounds = evaluator.floors(x, evaluator.case(x, case.plant, case.lost), choices[hopeful], deadline)
-            floors[hopeful] = np.maximum(floors[hopeful], bounds)
+        else:
+            bound_by(case.plant, case.lost)
     return best
 
 

@@ -1,14 +1,11 @@
-"""Depth-first search for the placements within a budget that satisfy a growing pool of rows.
-
-A row gives each site a weight, and holds if the weights of the actuators add up to 1. The first `skipped` actuators at
-a site do not count, and in a row that must survive failures, neither do the heaviest few.
-"""
+"""Depth-first search for the placements within a budget that satisfy a growing pool of rows."""
 
 from typing import Any
 
 import cython
 import numpy as np
 
+from robustmcp.effort.kernels.rows import ENOUGH, Rows
 from robustmcp.effort.kernels.screen import Screen
 from robustmcp.runtime.intrinsics import (
     Bool,
@@ -25,13 +22,11 @@ from robustmcp.runtime.intrinsics import (
 )
 
 PLACEMENT, REJECTED, BUSY, FINISHED = 0, 1, 2, 3
-_ENOUGH = cython.declare(cython.double, 1 - 1e-10)
-"""What counts as 1, so that the rounding of a sum never excludes a placement."""
 
 
 @cython.final
 @cython.cclass
-class Tree:
+class Tree(Rows):
     """The path from the root to the current node. Each step down adds one actuator.
 
     A node lists the rows that its actuators do not yet satisfy. Each row bounds what the budget can still add: that
@@ -40,32 +35,13 @@ class Tree:
     can be added are visited, since another actuator never does harm.
     """
 
-    cost: ConstReals
     lower: ConstInts
-    upper: ConstInts
-    x: Ints
-    uniform: Bool
-    failures: Int
     depth: Int
     nodes: Int
-    work: Int
-    screen: Screen
-    screening: Bool
-    path: Ints
-    first_local: Int
-    gains: Reals
-    skips: Ints
-    best: Int
-    fewest: float
-    # For each row: its weights, the sites by falling weight for their cost, and the node at which it last closed any.
-    weight: Reals2D
-    skipped: Ints2D
-    order: Ints2D
-    robust: Ints
+    # For each row: the node at which it last closed a site. Each depth has one row of its own, from `first_local` on.
     used: Ints
-    # For each depth: the budget left, the copies that each site may still gain, and the children.
-    left: Reals
-    room: Ints2D
+    first_local: Int
+    # For each depth: the children, and how many of them have been entered.
     children: Ints2D
     child_count: Ints
     visited: Ints
@@ -74,12 +50,15 @@ class Tree:
     open_rows: Ints2D
     held: Reals2D
     heaviest: Reals3D
-    # Scratch: the open sites, and the actuators that may be added in one row's order, with running totals.
-    sites: Ints
-    items: Ints
-    sums: Reals
-    prices: Reals
-    tops: Reals
+    # The open row that leaves the fewest children so far, and their number.
+    best: Int
+    fewest: float
+    # The screen, and room for what it is asked: the actuators in place, and the weights of a row of gains.
+    screen: Screen
+    screening: Bool
+    path: Ints
+    gains: Reals
+    skips: Ints
 
     def __init__(
         self, cost: ConstReals, lower: ConstInts, upper: ConstInts, budget: float, failures: Int, depth: Int, rows: Int
@@ -87,25 +66,14 @@ class Tree:
         """`budget` is for what is added to `lower`, and buys fewer than `depth` actuators. No cost may be 0."""
         m = len(cost)
         self.first_local, rows = rows, rows + depth
-        self.gains, self.skips = np.zeros(m + 1), np.zeros(m, np.int64)
-        self.cost, self.lower, self.upper, self.failures = cost, lower, upper, failures
-        self.uniform = bool(np.ptp(cost) == 0)
-        self.x = np.array(lower)
-        self.depth = self.nodes = self.work = 0
-        self.screening = False
-        self.path = np.zeros(depth + int(np.sum(lower)), np.int64)
-        self.weight = np.zeros((rows, m))
-        self.skipped, self.order = np.zeros((rows, m), np.int64), np.zeros((rows, m), np.int64)
-        self.robust, self.used = np.zeros(rows, np.int64), np.zeros(rows, np.int64)
-        self.left = np.full(depth, budget)
-        self.room = np.tile(np.subtract(upper, lower), (depth, 1))
+        Rows.__init__(self, cost, lower, upper, budget, failures, depth, rows)
+        self.lower, self.depth, self.nodes, self.used = lower, 0, 0, np.zeros(rows, np.int64)
         self.children, self.child_count = np.zeros((depth, m), np.int64), np.full(depth, -1, np.int64)
         self.visited, self.open_count = np.zeros(depth, np.int64), np.zeros(depth, np.int64)
         self.open_rows, self.held = np.zeros((depth, rows), np.int64), np.zeros((depth, rows))
         self.heaviest = np.zeros((depth, rows, failures))
-        size = int(np.subtract(upper, lower).clip(max=depth).sum()) + m + 2
-        self.sites, self.items = np.zeros(m + 1, np.int64), np.zeros(size, np.int64)
-        self.sums, self.prices, self.tops = np.zeros(size), np.zeros(size), np.zeros(failures)
+        self.screening, self.path = False, np.zeros(depth + int(np.sum(lower)), np.int64)
+        self.gains, self.skips = np.zeros(m + 1), np.zeros(m, np.int64)
 
     def placement(self) -> Any:
         return np.array(self.x)
@@ -153,24 +121,10 @@ class Tree:
                 self.sites[site] += 1
                 if self.sites[site] > skipped[site]:
                     held += self._survivor(self.weight[row, site])
-            if held >= _ENOUGH:
+            if held >= ENOUGH:
                 return
             self._keep(depth, row, held)
             self._promote(depth, self.open_count[depth] - 1)
-
-    @cython.cfunc
-    @cython.nogil
-    def _store(self, row: Int, weights: ConstReals, need: float, skipped: ConstInts) -> cython.void:
-        for site in range(len(self.cost)):
-            share: float = min(weights[site] / need, 1.0) if skipped[site] < self.upper[site] else 0.0
-            self.weight[row, site], self.skipped[row, site] = share, skipped[site]
-            at = site
-            self.sums[at] = share / self.cost[site]
-            while at and self.sums[at - 1] < self.sums[at]:
-                self.order[row, at] = self.order[row, at - 1]
-                self.sums[at - 1], self.sums[at] = self.sums[at], self.sums[at - 1]
-                at -= 1
-            self.order[row, at] = site
 
     def run(self, work: Int, screening: Int) -> Int:
         """Search on until a `PLACEMENT` satisfies every row, or the search is `FINISHED`.
@@ -253,7 +207,7 @@ class Tree:
                 self.tops[t] = self.heaviest[source, at, t]
             if added >= 0 and self.x[added] > self.skipped[row, added]:
                 held += self._survivor(self.weight[row, added])
-            if held >= _ENOUGH:
+            if held >= ENOUGH:
                 continue
             before = count
             count = self._apply(depth, row, held, picks, count)
@@ -390,17 +344,6 @@ class Tree:
     @cython.cfunc
     @cython.inline
     @cython.nogil
-    def _survivor(self, weight: float) -> float:
-        """Put a weight among the heaviest so far, and return the one that this makes safe from the failures."""
-        for t in range(self.failures):
-            top = self.tops[t]
-            self.tops[t] = max(top, weight)
-            weight = min(top, weight)
-        return weight
-
-    @cython.cfunc
-    @cython.inline
-    @cython.nogil
     def _keep(self, depth: Int, row: Int, held: float) -> cython.void:
         at = self.open_count[depth]
         self.open_rows[depth, at], self.held[depth, at] = row, held
@@ -420,102 +363,3 @@ class Tree:
             top = self.heaviest[depth, at, t]
             self.heaviest[depth, at, t] = self.heaviest[depth, to, t]
             self.heaviest[depth, to, t] = top
-
-    @cython.cfunc
-    @cython.inline
-    @cython.nogil
-    def _last_pick(self, row: Int, held: float, count: Int) -> Int:
-        """Keep the listed sites at which one more actuator satisfies the row, and return how many there are."""
-        need = _ENOUGH - held
-        if self.failures and self.tops[self.failures - 1] < need:
-            return 0
-        kept: Int = 0
-        for k in range(count):
-            site = self.sites[k]
-            self.sites[kept] = site
-            kept += (self.weight[row, site] >= need) & (self.x[site] >= self.skipped[row, site])
-        self.work += count
-        return kept
-
-    @cython.cfunc
-    @cython.nogil
-    def _branches(self, depth: Int, row: Int, held: float, picks: Int) -> float:
-        """Of how many sites the row needs one, plus a fraction that is less the more it lacks.
-
-        That is 0 if the row cannot be satisfied, and it is negated if some sites had to be closed.
-        """
-        size: Int = 0
-        for k in range(len(self.cost)):
-            site = self.order[row, k]
-            self.items[size] = site
-            size += self.room[depth, site] > 0
-            for _ in range(1, min(self.room[depth, site], picks)):
-                self.items[size] = site
-                size += 1
-        for k in range(size):
-            self.sums[k + 1] = self.sums[k] + self.weight[row, self.items[k]] if k else self.weight[row, self.items[0]]
-        self.sums[0] = 0.0
-        self.work += 2 * len(self.cost)
-        if not self.uniform:
-            return self._priced_branches(depth, row, held, size)
-        branches: Int = 0
-        for k in range(size):
-            if k == 0 or self.items[k] != self.items[k - 1]:
-                if held + self._surviving(row, k, min(k + picks, size)) < _ENOUGH:
-                    break
-                branches += 1
-        if branches == 0:
-            return 0.0
-        need = _ENOUGH - held - self._surviving(row, 0, min(picks - 1, size))
-        sign = 1.0
-        while size > picks and self.weight[row, self.items[size - 1]] < need:
-            size -= 1
-            self.room[depth, self.items[size]], sign = 0, -1.0
-        return sign * (branches + held)
-
-    @cython.cfunc
-    @cython.inline
-    @cython.nogil
-    def _surviving(self, row: Int, start: Int, end: Int) -> float:
-        """What the items from `start` to `end` add to the weight that survives the failures."""
-        old: Int = 0
-        for _ in range(self.failures):
-            if start < end and self.weight[row, self.items[start]] > self.tops[old]:
-                start += 1
-            else:
-                old += 1
-        total: float = self.sums[end] - self.sums[start]
-        for t in range(old, self.failures):
-            total += self.tops[t]
-        return total
-
-    @cython.cfunc
-    @cython.nogil
-    def _priced_branches(self, depth: Int, row: Int, held: float, size: Int) -> float:
-        """`_branches` for unequal costs, by the fractional knapsack. No failure is charged to what is added."""
-        for k in range(size):
-            self.prices[k + 1] = self.prices[k] + self.cost[self.items[k]]
-        branches: Int = 0
-        end: Int = 0
-        slack, rate = 0.0, 0.0
-        for k in range(size):
-            if k and self.items[k] == self.items[k - 1]:
-                continue
-            limit = self.prices[k] + self.left[depth]
-            while end < size and self.prices[end + 1] <= limit:
-                end += 1
-            last = self.weight[row, self.items[end]] / self.cost[self.items[end]] if end < size else 0.0
-            excess = held + self.sums[end] - self.sums[k] + last * (limit - self.prices[end]) - _ENOUGH
-            if excess < 0:
-                break
-            if k == 0:
-                slack, rate = excess, last
-            branches += 1
-        if branches == 0:
-            return 0.0
-        sign = 1.0
-        for k in range(size):
-            site = self.items[k]
-            if rate * self.cost[site] - self.weight[row, site] > slack:
-                self.room[depth, site], sign = 0, -1.0
-        return sign * (branches + held)
