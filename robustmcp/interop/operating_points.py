@@ -75,10 +75,9 @@ def _split(source: Any, name: str) -> tuple[list[Any], tuple[str, ...]]:
 
 
 def _is_plant(item: Any) -> bool:
-    known = (
-        isinstance(item, System | str | os.PathLike) or hasattr(item, "poles") or is_graph(item) or is_state_space(item)
-    )
-    return known or is_matrix(item)
+    if isinstance(item, System | str | os.PathLike) or is_graph(item) or is_state_space(item) or is_matrix(item):
+        return True
+    return hasattr(type(item), "poles")  # asked of the object, scipy.signal would compute them, and may fail
 
 
 def _slices(array: Any, name: str) -> tuple[list[Any], tuple[str, ...]]:

@@ -5,7 +5,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse
+from scipy import signal, sparse
 
 from robustmcp import InputError, System
 from robustmcp.interop import as_systems, keys_of
@@ -98,3 +98,10 @@ def test_plants_that_say_nothing_of_time_follow_the_others():
 def test_what_cannot_be_matched_is_refused(source, E, cause):
     with pytest.raises(InputError, match=cause):
         as_systems(source, E)
+
+
+def test_a_list_of_scipy_models_with_several_inputs():
+    plants = [signal.StateSpace(k * np.eye(2), np.eye(2), np.eye(2), np.zeros((2, 2))) for k in (1, 2)]
+    assert [system.A.toarray()[0, 0] for system in as_systems(plants)] == [1, 2]
+    with pytest.raises(InputError, match="Plant 1: A transfer function"):
+        as_systems([signal.TransferFunction([[1, 1], [1, 2]], [1, 2, 3])] * 2)
