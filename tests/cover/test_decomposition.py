@@ -1,5 +1,6 @@
 """Dynamic programming against a plain MILP. It gets no help: the first cover is the worst, and no local search runs."""
 
+import gc
 import weakref
 from contextlib import closing
 
@@ -10,7 +11,7 @@ from robustmcp.cover import CoverProblem, solve_cover
 from robustmcp.cover.presolve import connected_components, presolve
 from robustmcp.cover.search import auto, decomposition
 from robustmcp.cover.search.workers import WorkerPool
-from robustmcp.runtime.deadline import Deadline
+from robustmcp.runtime.deadline import Deadline, OutOfTime
 from tests.cover.problems import arguments, geometric_problem, highs_optimum, is_cover, random_problem, regular_problem
 
 
@@ -93,10 +94,18 @@ def test_a_set_too_large_for_a_row_is_left_to_the_other_methods():
     assert not decomposition.suits_decomposition(CoverProblem(incidence, 1, 1.0, 1))
 
 
-def test_the_tables_are_freed_with_the_search_and_not_by_the_collector():
-    (problem,) = components_of(regular_problem(0, 60, 40, 4))
-    search = decomposition.Decomposition(problem, problem.caps, True, 0, WorkerPool(1))
-    next(search._slices)
-    alive = weakref.ref(search)
-    del search
-    assert alive() is None
+def test_a_solve_that_is_cut_short_frees_its_tables(monkeypatch):
+    searches, step = [], decomposition.Decomposition.step
+
+    def interrupted(search):
+        searches.append(weakref.ref(search))
+        step(search)
+        raise OutOfTime
+
+    monkeypatch.setattr(decomposition.Decomposition, "step", interrupted)
+    gc.disable()
+    try:
+        assert solve_cover(*arguments(regular_problem(0, 200, 150, 4))).status == "feasible"
+        assert [search() for search in searches] == [None]
+    finally:
+        gc.enable()

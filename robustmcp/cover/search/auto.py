@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,14 +49,14 @@ def solve_auto(incumbent: Incumbent, settings: Settings, deadline: Deadline) -> 
         incumbent.post(bound=packing_bound(problem))
         if incumbent.proven:
             return
-    with suppress(Proven), closing(WorkerPool(settings.threads)) as pool:
+    with suppress(Proven), closing(WorkerPool(settings.threads)) as pool, ExitStack() as cleanup:
         components = Components(incumbent, *presolve(problem, incumbent.x, deadline, dominance=combinatorial))
         try:
             for component in components.members:
                 deadline.check()
                 if combinatorial and component.problem is not problem:
                     components.update(component, bound=packing_bound(component.problem))
-            _Solver(components, settings, deadline, pool).solve()
+            _Solver(components, settings, deadline, pool, cleanup).solve()
         finally:
             components.close()
 
@@ -75,6 +75,7 @@ class _Solver:
     settings: Settings
     deadline: Deadline
     pool: WorkerPool
+    cleanup: ExitStack
 
     def solve(self) -> None:
         """Each component has a short turn first, lest a hard one leave the others with their greedy covers."""
@@ -94,6 +95,8 @@ class _Solver:
         """Try the methods that suit the component, and return the more promising."""
         problem, common = component.problem, (self.components.whole, self.settings.seed, self.pool)
         tables = Decomposition(problem, component.x, *common) if suits_decomposition(problem) else None
+        if tables:
+            self.cleanup.callback(tables.close)
         while tables and tables.is_narrow and tables.work < _FIRST_TURN and self.components.is_open(component):
             self._step(component, tables)
         if _suits_highs(problem) or not self.components.is_open(component):

@@ -11,8 +11,7 @@ a wider beam. So every pass gives a bound, most give a cover, and one that loses
 from __future__ import annotations
 
 import math
-import weakref
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -65,8 +64,7 @@ class Decomposition(Search):
     def __init__(self, problem: CoverProblem, x: Counts, whole: bool, seed: int, pool: WorkerPool) -> None:
         super().__init__(problem, x, whole, seed, pool)
         self._widest, self._local_account = 0, Account()
-        # Without the proxy, the tables would be in a cycle of references and outlive the solve.
-        self._slices = Decomposition._all_passes(weakref.proxy(self))
+        self._slices = self._all_passes()
         self._local: LocalSearch | None = None
         self._multipliers, self._margin = np.zeros(problem.shape[0]), 0.0
 
@@ -88,6 +86,12 @@ class Decomposition(Search):
         self._pool.run([lambda: done.append(self._advance(length)), *tasks])
         self.work += max(done[0], length)
         self.offer(self._local.collect() if self._local else [])
+        if self.finished:
+            self.close()
+
+    def close(self) -> None:
+        """Free the tables. The paused pass and this object refer to each other, and would wait for the collector."""
+        self._slices.close()
 
     def _advance(self, length: int) -> int:
         done = 0
@@ -95,7 +99,7 @@ class Decomposition(Search):
             done += next(self._slices, length)
         return done
 
-    def _all_passes(self) -> Iterator[int]:
+    def _all_passes(self) -> Generator[int, None, None]:
         """Yield the work of each slice."""
         problem, n = self.problem, self.problem.shape[1]
         for beam in _BEAMS:
