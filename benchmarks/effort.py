@@ -151,7 +151,7 @@ def proofs(full: bool, limit: float) -> None:
     cases = list(itertools.product(plants, MEASURES, (6, 8, 10, 12), (0, 1)))
     if not full:  # larger ones often take the whole limit
         smaller = [case for case in cases if case[0][0] != "karate" and math.comb(case[0][1], case[2]) < 4e7]
-        cases = [(("karate", 34), "energy", 12, 0), *smaller[::3]]
+        cases = [(("karate", 34), "energy", 12, 0), *smaller[::5]]
     ratios: list[tuple[float, bool]] = []
 
     def rows() -> Iterable[tuple[object, ...]]:
@@ -212,7 +212,7 @@ def connectomes(full: bool, limit: float) -> None:
 
 
 def main() -> None:
-    tables = {"proofs": (proofs, 20.0), "reach": (reach, 5.0), "connectomes": (connectomes, 12.0)}
+    tables = {"proofs": (proofs, 12.0), "reach": (reach, 4.0), "connectomes": (connectomes, 12.0)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("table", choices=tables)
     parser.add_argument("--full", action="store_true", help="every case, at the default time limit")

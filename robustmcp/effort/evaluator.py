@@ -126,7 +126,7 @@ class Evaluator:
             yield from ((lost, math.inf) for lost in losses)
             return
         survivors, rest = np.tile(x.astype(float), (len(losses), 1)), []
-        np.subtract.at(survivors, (np.arange(len(losses))[:, None], losses), 1)
+        np.subtract.at(survivors, (np.arange(len(losses))[:, None], np.array(losses)), 1)
         for lost, ceiling in zip(losses, self.plants[plant].ceilings(survivors, like.inputs), strict=True):
             deadline.check()
             if ceiling >= limit:
