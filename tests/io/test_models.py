@@ -197,3 +197,11 @@ def test_faults_of_a_case_are_named(refusal, text, cause):
 def test_a_case_whose_reactances_are_computed_has_no_weights(load):
     with pytest.raises(InputError, match="never run"):
         load(CASE + "mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R BR_X]) / z;", var="x")
+
+
+@pytest.mark.parametrize("lost", [1, 2, 3, 4, 6, 8])
+def test_a_linearization_that_ends_within_its_last_number(load, lost):
+    text = "Linearized model: OpenFAST\nA: 2 x 2\n 0.000E+00 1.000E+00\n 1.000E+00 -3.715E+02"
+    assert load(text).A.toarray()[1, 1] == -371.5
+    with pytest.raises(InputError, match="line 4 ends within the number -3"):
+        load(text[:-lost])

@@ -19,12 +19,16 @@ _TITLE = re.compile(r"Order\s++of\s[\w\s]++:", re.IGNORECASE)
 _BLOCK = re.compile(r"(\w+)\s*:\s*(\d{1,9})\s*x\s*(\d{1,9})")
 _ENTRY = re.compile(r"\d+\s.*?\s([TF])\s+(?:\d\s+)?(.*)")
 """A row's number, its operating point, whether its frame rotates, its order of derivative if stated, and its name."""
+_CUT = re.compile(r"\dE[-+]\d\d\s+(-?\d(\.\d*(E([-+]\d?)?)?)?)\Z")
+"""A last number without the full exponent that the one before it has, and without a line end."""
 
 
 def read_openfast(text: str, query: Query) -> StoredMatrix:
     """The model in the text of a .lin file."""
     lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     starts = [k for k, (_, line) in enumerate(lines) if _TITLE.fullmatch(line) or _BLOCK.fullmatch(line)]
+    if cut := _CUT.search(text[-100:]):
+        raise InputError(f"line {lines[-1][0]} ends within the number {cut[1]}: the file is cut short.")
     variables: Variables = {}
     rotating = False
     for start, end in zip(starts, [*starts[1:], len(lines)], strict=False):
