@@ -32,6 +32,7 @@ PARTS: dict[str, list[Case]] = {
         ("descriptor/g600.mat", {}),
     ],
     "swing": [("plants/bips98_606.mat", {"band": (0.1, 2), "max_damping": 0.25})],
+    "search": [("plants/mna5.mat", {"band": (0.01, 0.12), "max_damping": 0.7})],
     "huge": [("plants/mna5.mat", {"time_limit": 1800})],
 }
 
@@ -48,13 +49,13 @@ def _solve(path: Path, sensors: bool, options: dict[str, Any]) -> list[Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (default: models swing)")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (default: all but huge)")
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"unknown parts: {', '.join(sorted(unknown))}")
     print("| model | options | variables | index | arithmetic | result | seconds | MB |\n" + "|---" * 8 + "|")
-    for name, options in (case for part in args.parts or ("models", "swing") for case in PARTS[part]):
+    for name, options in (case for part in args.parts or ("models", "swing", "search") for case in PARTS[part]):
         for sensors in (False, True):
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
                 cells = pool.submit(_solve, args.data / name, sensors, options).result()

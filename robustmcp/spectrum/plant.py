@@ -14,11 +14,13 @@ from robustmcp.model.system import System
 from robustmcp.runtime.deadline import Deadline, OutOfTime
 from robustmcp.spectrum.descriptor.modes import finite_spectrum
 from robustmcp.spectrum.descriptor.reduction import Reduced
+from robustmcp.spectrum.descriptor.scaling import Scaled
 from robustmcp.spectrum.descriptor.structure import Descriptor, assembled_descriptor, exact_descriptor, float_descriptor
 from robustmcp.spectrum.floating.analysis import dropped_warning, left_spectrum, part_sizes
 from robustmcp.spectrum.floating.speed import may_end_within
 from robustmcp.spectrum.noise import noise_of
-from robustmcp.spectrum.spaces import Spectrum, Unresolved
+from robustmcp.spectrum.spaces import Spectrum, TooLarge, Unresolved
+from robustmcp.spectrum.sparse.search import is_searchable, searched_spectrum, sparse_pencil
 
 ARITHMETICS = ("auto", "exact", "float")
 MAX_STATES = 100_000
@@ -46,6 +48,8 @@ class Plant:
         How many times the noise that the precision implies was allowed for in `spectrum`.
     descriptor
         Set if E is singular. The modes are then the finite eigenvalues.
+    searched
+        The sparse pencil, if the system is too large for dense matrices and `spectrum` holds only the region's modes.
     """
 
     A: Matrix
@@ -56,6 +60,7 @@ class Plant:
     rounded: bool = False
     caution: float = 1.0
     descriptor: Descriptor | None = None
+    searched: Scaled | None = None
 
     @property
     def n(self) -> int:
@@ -82,7 +87,9 @@ class Plant:
     def exactly(self, reason: str) -> Plant:
         """The same plant in exact arithmetic, saying why."""
         notes = self.descriptor.warnings if self.descriptor else ()
-        return replace(self, spectrum=None, warnings=(f"Exact arithmetic was used, since {reason}.", *notes))
+        return replace(
+            self, spectrum=None, searched=None, warnings=(f"Exact arithmetic was used, since {reason}.", *notes)
+        )
 
     def reconsidered(self, reason: str, deadline: Deadline) -> Plant:
         """The plant after a failed check: exact if its digits are the plant, and else with more allowed for noise."""
@@ -105,12 +112,14 @@ class Plant:
             return Unresolved("the dense eigenproblem does not fit in the time limit")
 
     def _analysed(self, deadline: Deadline, deciding: bool = True) -> Spectrum:
+        if self.searched is not None:
+            return searched_spectrum(self.searched, self.region, deadline, self.caution)
         A, E = (self.A, self.E) if deciding else (_as_typed(self.A), self.E and _as_typed(self.E))
         sizes = part_sizes(A, E)
         if self.descriptor is not None:
             sizes = sizes * self.descriptor.finite // self.n
         if sizes.max() > MAX_FLOAT_STATES:
-            raise Unresolved(f"a connected part has {sizes.max():,} states, above the limit of {MAX_FLOAT_STATES:,}")
+            raise TooLarge(f"a connected part has {sizes.max():,} states, above the limit of {MAX_FLOAT_STATES:,}")
         # LAPACK cannot be stopped once it has begun. A margin is not worth the risk of running late; a design is.
         if not may_end_within(deadline.remaining() / (1 if deciding else 4), A, E, sizes):
             raise OutOfTime
@@ -160,6 +169,10 @@ def _settled(
         found = replace(plant, descriptor=float_descriptor(A, E, deadline))
         spectrum = found._analysed(deadline)
     except Unresolved as reason:
+        if isinstance(reason, TooLarge) and is_searchable(A, E, region):
+            exact_serves = arithmetic == "auto" and _obstacle_to_exact(plant) is None
+            if not (exact_serves and (optional or assembled_descriptor(A, E, deadline))):
+                return _searched(plant, notes, str(reason), deadline)
         if optional:
             return _at_face_value(plant, str(reason))
         if arithmetic == "auto" and (descriptor := assembled_descriptor(A, E, deadline)) is not None:
@@ -169,6 +182,21 @@ def _settled(
             "takes its digits at face value, round-off included."
         ) from None
     return replace(found, spectrum=spectrum, warnings=(*notes, *spectrum.warnings))
+
+
+def _searched(plant: Plant, notes: list[str], reason: str, deadline: Deadline) -> Plant:
+    """A plant that is too large for dense matrices, with only the modes in its region."""
+    descriptor = exact_descriptor(plant.A, plant.E, deadline)
+    descriptor = descriptor and replace(descriptor, obstacle=reason)
+    plant = replace(plant, descriptor=descriptor, searched=sparse_pencil(plant.A, plant.E))
+    try:
+        spectrum = plant._analysed(deadline)
+    except Unresolved as obstacle:
+        raise SizeLimitError(
+            f"The chosen modes of so large a system cannot all be found, since {obstacle}. Choose fewer with both "
+            "`band` and `max_damping`, or ask for all modes."
+        ) from None
+    return replace(plant, spectrum=spectrum, warnings=(*notes, *spectrum.warnings))
 
 
 def _as_computed(matrix: Matrix) -> Matrix:

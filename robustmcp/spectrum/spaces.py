@@ -22,6 +22,10 @@ class Unresolved(Exception):
     """Floating point cannot resolve the eigenproblem. The message says why, as a clause."""
 
 
+class TooLarge(Unresolved):
+    """The system is beyond the limits of dense matrices."""
+
+
 class SingularMass(Unresolved):
     """E cannot be told from a singular matrix."""
 

@@ -45,7 +45,7 @@ def check(plant: Plant, B: Matrix, failures: int, deadline: Deadline) -> tuple[F
             failure, method = _exactly(plant, B, failures, deadline)
             if method != "float":
                 return failure, method
-        if descriptor is not None:
+        if descriptor is not None or plant.searched is not None:
             return recomputed_failure(plant, B, failures, deadline), "float"
     return None, "float"
 

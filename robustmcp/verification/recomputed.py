@@ -1,4 +1,4 @@
-"""A descriptor system's eigenvectors found a second time, from its own sparse equations and without deflation."""
+"""Eigenvectors found a second time, from the system's own sparse equations, without deflation or iteration."""
 
 from __future__ import annotations
 
@@ -26,8 +26,9 @@ def recomputed_failure(plant: Plant, B: Matrix, failures: int, deadline: Deadlin
 
     Those that there is no time for keep their own errors.
     """
-    assert plant.spectrum is not None and plant.descriptor is not None and plant.descriptor.reduction is not None
-    rng, pencil = np.random.default_rng(2), plant.descriptor.reduction.pencil
+    reduction = plant.descriptor and plant.descriptor.reduction
+    rng, pencil = np.random.default_rng(2), reduction.pencil if reduction else plant.searched
+    assert plant.spectrum is not None and pencil is not None
     spectrum, share = plant.spectrum.within(plant.region), deadline.within(deadline.remaining() * _TIME_SHARE)
     spaces = tuple(space if share.expired() else _recomputed(pencil, space, rng) for space in spectrum.spaces)
     return roundoff_failure(replace(spectrum, spaces=spaces), B, failures, deadline, plant.caution)

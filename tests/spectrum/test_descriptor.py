@@ -162,12 +162,14 @@ def test_the_algebraic_part_stays_sparse(monkeypatch):
     assert warned(design, "rests on floating")
 
 
-def test_beyond_floating_point_all_modes_are_done_exactly_and_chosen_ones_are_refused(monkeypatch):
+def test_beyond_floating_point_all_modes_are_done_exactly_and_chosen_ones_are_searched(monkeypatch):
     monkeypatch.setattr(deflation, "MAX_DENSE", 5)
     A, E = grid(3, 500)
     design = rm.place_actuators(A, E=E)
     assert (design.objective, design.arithmetic, design.index, design.verified) == (1, "exact", 1, True)
     assert warned(design, "face value")
+    assert warned(rm.place_actuators(A, E=E, modes="unstable"), "shift and invert")
+    monkeypatch.setattr("robustmcp.spectrum.sparse.search._MOST_PER_ROW", 0)
     with pytest.raises(rm.SizeLimitError, match="Ask for all modes"):
         rm.place_actuators(A, E=E, band=(0.1, 2))
 

@@ -17,7 +17,7 @@ from robustmcp.runtime.deadline import Deadline
 from robustmcp.spectrum.descriptor.sampled import Factored, Floats, Sampled, relative_error
 from robustmcp.spectrum.descriptor.scaling import equilibrate
 from robustmcp.spectrum.floating.pencil import real_product
-from robustmcp.spectrum.spaces import Unresolved
+from robustmcp.spectrum.spaces import TooLarge, Unresolved
 
 MAX_DENSE = 3_000
 """The most variables of a dense pencil. With its samples of noise, a round holds about fifty arrays of that order."""
@@ -103,9 +103,9 @@ def deflate(A: Sampled, E: Sampled, rng: np.random.Generator, deadline: Deadline
     if not (len(rows) and worthwhile and relative_error(A.take(rows, columns), rng) < RELIABLE):
         rows = rows[:0]
     if n - len(rows) > MAX_DENSE:
-        raise Unresolved(f"{n - len(rows):,} variables need dense elimination, above the limit of {MAX_DENSE:,}")
+        raise TooLarge(f"{n - len(rows):,} variables need dense elimination, above the limit of {MAX_DENSE:,}")
     if (n - len(rows)) * n > _MAX_CELLS:
-        raise Unresolved(f"{n - len(rows):,} eigenvectors of {n:,} entries pass the limit of {_MAX_CELLS:,} in all")
+        raise TooLarge(f"{n - len(rows):,} eigenvectors of {n:,} entries pass the limit of {_MAX_CELLS:,} in all")
     if len(rows):
         variables = np.setdiff1d(variables, columns)
         A, constraints = _eliminate_algebraic(A, rows, columns, rng, deadline)

@@ -17,7 +17,7 @@ from robustmcp.spectrum.descriptor.scaling import Scaled, scaled
 from robustmcp.spectrum.exact.shuffle import SINGULAR_PENCIL
 from robustmcp.spectrum.floating.parts import independent_states
 from robustmcp.spectrum.noise import round_off
-from robustmcp.spectrum.spaces import Unresolved
+from robustmcp.spectrum.spaces import TooLarge, Unresolved
 
 _BATCH = 100
 """Independent parts are deflated together up to about this many variables, below which Python's overhead dominates."""
@@ -106,7 +106,7 @@ def reduction_of(A: Matrix, E: Matrix, deadline: Deadline) -> Reduction | None:
                 raise InputError(SINGULAR_PENCIL.format(" to working precision", way_out)) from None
             raise
         if (cells := cells + len(parts[-1][1].variables) ** 2) > MAX_DENSE**2:
-            raise Unresolved(f"the parts together need more memory than one of {MAX_DENSE:,} variables")
+            raise TooLarge(f"the parts together need more memory than one of {MAX_DENSE:,} variables")
     return Reduction(pencil, tuple(parts))
 
 

@@ -1,0 +1,1 @@
+"""The chosen modes of a large sparse system, by shift and invert."""
