@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, get_args
 
@@ -87,7 +87,9 @@ def problem_of(
         raise InputError(f"`sample_time` is {sample_time:g}, but the model's own is {first.sample_time:g}.")
     discrete, sample_time = bool(discrete or sample_time or first.discrete), sample_time or first.sample_time
     region = _region(modes, band, max_damping, discrete, sample_time)
-    effort = _effort(first, measure, budget, max_effort, horizon, weights)
+    effort = _effort(
+        first, keys_of(A) if isinstance(weights, Mapping) else [], measure, budget, max_effort, horizon, weights
+    )
     columns, names = _candidates(A, systems, candidates, sensors)
     sites, caps, notes = sites_of(names, failures, cost, forbid, only, require, max_copies)
     if first.time_base_assumed and not discrete and (effort is not None or not region.everything):
@@ -150,7 +152,7 @@ def _region(modes: Any, band: Any, max_damping: Any, discrete: bool, sample_time
 
 
 def _effort(
-    system: System, measure: Any, budget: Any, max_effort: Any, horizon: Any, weights: Any
+    system: System, keys: Sequence[Hashable], measure: Any, budget: Any, max_effort: Any, horizon: Any, weights: Any
 ) -> EffortGoal | None:
     if measure is None:
         for name, value in (("budget", budget), ("max_effort", max_effort), ("horizon", horizon), ("weights", weights)):
@@ -165,6 +167,9 @@ def _effort(
     elif is_frame(weights):
         rows, columns = (order_by_label(labels_of(index), system.names, "weights") for index in weights.axes)
         weights = weights.to_numpy()[np.ix_(rows, columns)]
+    elif isinstance(weights, Mapping):
+        given = dict(zip(*SiteNames(system.labels, keys, "state").by_name(weights, "weights"), strict=True))
+        weights = [given.get(state, 1) for state in range(system.n)]
     if weights is not None:
         weights = as_matrix(weights, "weights").toarray()
         weights = np.diag(weights.ravel()) if 1 in weights.shape else weights

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+from scipy import sparse
+
 from robustmcp.api.arguments import problem_of
 from robustmcp.interop import as_columns
+from robustmcp.interop.labels import counting, order_by_label
 from robustmcp.model.checks import whole
 from robustmcp.model.errors import InputError
 from robustmcp.model.matrix import Matrix, as_matrix
@@ -79,14 +84,39 @@ def verify(
             arguments["candidates"] = "own"
             problem = problem_of(**arguments)
         if problem.candidates is not None and B.gains is not None:
-            B = B.gains
+            B = _gains_by_label(B, problem.labels)
         else:
             problem = replace(problem, candidates=None)
-            B = Matrix(B.matrix, stated=EXACT if B.gains is None else None)
+            B = _matrix_by_label(B, problem.systems[0].names)
     problem = replace(problem, failures=whole("failures", failures, 0))
     with blas_threads_for(problem.systems[0].n, problem.settings.threads):
         result = verdict_on(problem, _matrices(problem, B))
     return replace(result, warnings=result.warnings + slow_build_notes(result.seconds))
+
+
+def _matrix_by_label(design: Design, names: tuple[str, ...] | None) -> Matrix:
+    """The design's B or C in the order of these states, if they are the ones that it was made for."""
+    matrix: Any = design.matrix
+    numbers = counting(matrix.shape[design.sensors])
+    own, wanted = design.state_names or numbers, names or numbers
+    if own != wanted and set(own) == set(wanted):
+        order = order_by_label(own, wanted, "The design")
+        matrix = (matrix[:, order] if design.sensors else matrix[order]).sorted_indices()
+    return Matrix(matrix, stated=EXACT if design.gains is None else None)
+
+
+def _gains_by_label(design: Design, labels: tuple[str, ...]) -> Any:
+    assert design.gains is not None
+    return gains_on(design.gains, dict(zip(design.states, design.labels, strict=True)), labels)
+
+
+def gains_on(gains: Any, used: Mapping[int, str], labels: tuple[str, ...]) -> Any:
+    """The gains with a row for each of the labelled candidates, if all the `used` ones are among them."""
+    entries, places = gains.tocoo(), {label: place for place, label in enumerate(labels)}
+    if not all(used.get(row) in places for row in entries.row.tolist()):
+        return gains
+    rows = np.array([places[used[row]] for row in entries.row.tolist()], np.intp)
+    return sparse.coo_array((entries.data, (rows, entries.col)), shape=(len(labels), gains.shape[1]))
 
 
 def _matrices(problem: Problem, B: Any) -> tuple[Matrix, ...]:

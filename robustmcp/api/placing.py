@@ -81,7 +81,8 @@ def place_actuators(
         How the effort of steering after the worst failures is measured. `budget` asks for the least effort at that
         price, and `max_effort` for the least price with that effort. With neither, the design is only rated.
     horizon, weights
-        The time allowed for steering, by default infinite; and the state weight Q of ``lqr``, by default I.
+        The time allowed for steering, by default infinite; and the state weight Q of ``lqr``, by default I. Q
+        may be given by its diagonal, as `cost` is.
     nonnegative, gain_budget
         No entry of B is below 0; the sizes of its entries, each times its state's cost, add up to at most this.
     no_margin

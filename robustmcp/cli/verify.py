@@ -6,7 +6,7 @@ import argparse
 import contextlib
 import math
 import os
-from typing import Any
+from typing import Any, Literal
 
 from robustmcp.cli.running import show
 from robustmcp.cli.shared import add_json_option
@@ -35,12 +35,14 @@ def register(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from robustmcp.api import verify
+    from robustmcp.api.arguments import own_labels
     from robustmcp.model.precision import EXACT
 
     files, path = _plants_and_matrix(args)
     systems, saved, warnings = read(args, files), _saved_record(path), list[str]()
     sensors = args.sensors or saved.get("sensors") is True
-    name, matrix = "C" if sensors else "B", None
+    name: Literal["B", "C"] = "C" if sensors else "B"
+    matrix = None
     given = vars(args) | {"weights": read_weights(args, systems[0], warnings)}
     # A saved horizon or limit belongs to the saved measure.
     repeated = _REPEATED + (_EFFORT if args.measure in (None, saved.get("measure")) else ())
@@ -50,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
     if options["band"] is not None and args.band is None and options["band"][1:] == [None]:
         options["band"] = options["band"][0], math.inf
     if saved.get("own_candidates") is True and all(getattr(system, name) is not None for system in systems):
-        matrix, options["candidates"] = _gains(saved, path), "own"
+        matrix, options["candidates"] = _gains(saved, path, own_labels(systems, sensors)), "own"
     elif path is not None:
         from robustmcp.io import read_matrix
 
@@ -89,12 +91,15 @@ def _plants_and_matrix(args: argparse.Namespace) -> tuple[list[str], str | None]
     return others, last
 
 
-def _gains(saved: dict[str, Any], path: str | None) -> Any:
+def _gains(saved: dict[str, Any], path: str | None, labels: tuple[str, ...]) -> Any:
     from scipy import sparse
+
+    from robustmcp.api.checking import gains_on
 
     try:
         gains = saved["gains"]
-        return sparse.coo_array((gains["values"], (gains["rows"], gains["cols"])), shape=tuple(gains["shape"]))
+        matrix = sparse.coo_array((gains["values"], (gains["rows"], gains["cols"])), shape=tuple(gains["shape"]))
+        return gains_on(matrix, dict(zip(saved["states"], saved["labels"], strict=True)), labels)
     except (KeyError, TypeError, ValueError, OverflowError):
         raise InputError(f"{path}: the gains of this design on the model's own inputs are damaged.") from None
 

@@ -27,6 +27,9 @@ from robustmcp.spectrum.authority import Authority
 from robustmcp.spectrum.spaces import Unresolved
 from robustmcp.verification.check import FLOAT_ONLY
 
+_LARGE = 3000
+"""Above this many states, finding every mode is likely to be what took the time."""
+
 
 def blank_design(problem: Problem, status: Status, arithmetic: str) -> Design:
     return Design(
@@ -39,6 +42,7 @@ def blank_design(problem: Problem, status: Status, arithmetic: str) -> Design:
         warnings=warnings_of(problem),
         budget=None if problem.effort is None else problem.effort.budget,
         own_candidates=problem.own_candidates,
+        state_names=problem.systems[0].names,
         **options_of(problem),
     )
 
@@ -59,6 +63,8 @@ def stopped(problem: Problem, analysis: Analysis | None, interrupted: bool) -> D
     late = f"The time limit came before {step}. Raise `time_limit`."
     if analysis is None and problem.arithmetic == "auto" and problem.systems[0].A.precision.computed:
         late += ' For a sparse matrix `arithmetic="exact"` may be quicker, though it takes the digits at face value.'
+    if analysis is None and problem.systems[0].n > _LARGE and None in (problem.region.band, problem.region.max_damping):
+        late += " Of a large sparse system, a few modes chosen with `band` and `max_damping` are quicker to find."
     if problem.systems[0].E is None and problem.region.everything:
         late += " `structural=True` alone gives a lower bound."
     return no_design(problem, analysis, NoDesign(f"It was interrupted before {step}." if interrupted else late, 0))
@@ -111,7 +117,8 @@ def _with_objective(design: Design, conditions: Conditions, bound: float, chosen
     problem, pattern = conditions.problem, chosen.pattern
     objective = design.price if design.budget is None else design.effort
     if objective is None:
-        raise NoDesign("The effort of the best design that was found is lost in round-off: raise `budget`.", bound)
+        advice = "`budget`" if design.horizon is None else "`budget` or `horizon`"
+        raise NoDesign(f"The effort of the best design found is infinite or lost in round-off: raise {advice}.", bound)
     if design.budget is not None and pattern.shared.any():
         bound /= len(pattern.sites)  # an input of k entries gives at most k times the Gramian of k dedicated ones
     elif design.max_effort is not None and isinstance(problem.inputs, int):

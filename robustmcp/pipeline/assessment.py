@@ -12,7 +12,7 @@ from robustmcp.model.results import Design, Verdict
 from robustmcp.pipeline.robustness import is_tolerant, with_robustness
 from robustmcp.pipeline.steering import unmet_effort, with_effort, with_steerable
 from robustmcp.runtime.deadline import Deadline
-from robustmcp.spectrum.margin import Margin, assessed_margin
+from robustmcp.spectrum.margin import assessed_margin
 from robustmcp.spectrum.plant import Plant
 from robustmcp.spectrum.spaces import Spectrum, Unresolved
 
@@ -47,24 +47,21 @@ def with_margin(
 ) -> Result:
     """The margin of the worst plant, unless that of some plant is unknown."""
     losses = min(result.failures, matrices[0].shape[1])
-    found: list[tuple[Margin | None, list[str]]] = [
-        assessed_margin(spectrum, B, losses, deadline) for spectrum, B in zip(spectra, matrices, strict=True)
-    ]
-    for margin, warnings in found:
-        if margin is None and warnings:
-            return replace(result, warnings=[*result.warnings, *warnings])
-    margins = [(margin.value, number, margin, notes) for number, (margin, notes) in enumerate(found) if margin]
-    if not margins:
-        return result
-    value, number, margin, notes = min(margins, key=lambda each: each[:2])
-    return replace(
-        result,
-        margin=value,
-        weakest_eigenvalue=margin.eigenvalue,
-        worst_failure=list(margin.lost),
-        weakest_plant=number if result.plants else None,
-        warnings=[*result.warnings, *notes],
-    )
+    worst = result
+    for number, (spectrum, B) in enumerate(zip(spectra, matrices, strict=True)):
+        margin, notes = assessed_margin(spectrum, B, losses, deadline)
+        if margin is None and notes:
+            return replace(result, warnings=[*result.warnings, *notes])
+        if margin is not None and (worst.margin is None or margin.value < worst.margin):
+            worst = replace(
+                result,
+                margin=margin.value,
+                weakest_eigenvalue=margin.eigenvalue,
+                worst_failure=list(margin.lost),
+                weakest_plant=number if result.plants else None,
+                warnings=[*result.warnings, *notes],
+            )
+    return worst
 
 
 def assessed(

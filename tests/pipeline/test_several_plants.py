@@ -92,3 +92,18 @@ def test_the_frontier_is_that_of_the_worst_plant():
         every = (x for price, x in truth.placements(4, 0) if price == point.actuators)
         best = max(truth.authority(spaces, truth.dedicated(np.eye(4), x), 0) for x in every)
         assert point.authority == pytest.approx(best)
+
+
+@pytest.mark.parametrize("names", [list("abc"), [0, 1, 2]])
+@pytest.mark.parametrize("options", [{}, {"sensors": True}, {"candidates": np.eye(3)}])
+def test_a_design_is_matched_to_another_order_of_its_states(names, options):
+    chain = pd.DataFrame(np.eye(3, k=-1), names, names)
+    design, backwards = rm.place_actuators(chain, **options), names[::-1]
+    assert rm.verify(chain.loc[backwards, backwards], design).ok
+    assert not rm.verify(pd.DataFrame(np.eye(3, k=-1), backwards, backwards), design).ok
+
+
+def test_gains_are_matched_to_another_order_of_the_inputs():
+    design = rm.place_actuators(rm.System([[1]], B=[[1, 0]], input_names=("pump", "fan")), candidates="own")
+    assert rm.verify(rm.System([[1]], B=[[0, 1]], input_names=("fan", "pump")), design).ok
+    assert not rm.verify(rm.System([[1]], B=[[1, 0]], input_names=("fan", "pump")), design).ok

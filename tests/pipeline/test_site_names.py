@@ -81,3 +81,10 @@ def test_candidates_go_by_their_own_keys():
     assert rm.place_actuators([[1]], candidates=candidates, only=0).labels == ["0"]
     assert rm.place_actuators([[1]], candidates=candidates, cost=pd.Series([5, 1, 5])).labels == ["1"]
     assert rm.place_actuators([[1]], candidates=candidates, cost=pd.DataFrame([5, 1, 5])).labels == ["1"]
+
+
+def test_weights_go_by_name_as_costs_do():
+    for weights in ({"omega 2": 3}, {1: 3}, pd.Series([1, 1, 3, 1], NAMES[::-1]), [1, 3, 1, 1]):
+        assert np.array_equal(
+            problem_of(FRAME, 0, measure="lqr", weights=weights).effort.weights, np.diag([1, 3, 1, 1])
+        )

@@ -112,6 +112,8 @@ class Design(Assessment):
     gains, own_candidates
         With candidates, the candidates × inputs matrix that combines them into B, and whether they are each plant's own
         inputs. `matrix` is then the first plant's.
+    state_names
+        The plant's own names of its states, by which `verify` matches `matrix` to another. It is not in the record.
     """
 
     status: Status
@@ -149,6 +151,7 @@ class Design(Assessment):
     weakest_plant: int | None = None
     gains: sparse.csr_array | None = field(default=None, repr=False)
     own_candidates: bool = False
+    state_names: tuple[str, ...] | None = field(default=None, repr=False)
 
     @property
     def B(self) -> Any:
@@ -169,7 +172,7 @@ class Design(Assessment):
     def to_dict(self) -> dict[str, Any]:
         """The record that ``--json`` prints."""
         matrix = None if self.matrix is None else entries_of(self.matrix, self.sensors)
-        record = record_of(self, without=("matrix",)) | {"C" if self.sensors else "B": matrix}
+        record = record_of(self, without=("matrix", "state_names")) | {"C" if self.sensors else "B": matrix}
         first = ("schema", "status", "objective", "lower_bound", "greedy", "greedy_guarantee", "states", "labels")
         return {key: record[key] for key in first} | record
 
