@@ -48,6 +48,7 @@ def with_margin(
     """The margin of the worst plant, unless that of some plant is unknown."""
     losses = min(result.failures, matrices[0].shape[1])
     worst = result
+    notes: list[str]
     for number, (spectrum, B) in enumerate(zip(spectra, matrices, strict=True)):
         margin, notes = assessed_margin(spectrum, B, losses, deadline)
         if margin is None and notes:
