@@ -60,12 +60,12 @@ def no_design(problem: Problem, analysis: Analysis | None, refusal: NoDesign) ->
 
 def stopped(problem: Problem, analysis: Analysis | None, interrupted: bool) -> Design:
     step = "the modes were analysed" if analysis is None else "a design was verified"
-    late = f"The time limit came before {step}. Raise `time_limit`."
-    if analysis is None and problem.arithmetic == "auto" and problem.systems[0].A.precision.computed:
+    late, first = f"The time limit came before {step}. Raise `time_limit`.", problem.systems[0]
+    if analysis is None and problem.arithmetic == "auto" and first.A.precision.computed and first.E is None:
         late += ' For a sparse matrix `arithmetic="exact"` may be quicker, though it takes the digits at face value.'
-    if analysis is None and problem.systems[0].n > _LARGE and None in (problem.region.band, problem.region.max_damping):
+    if analysis is None and first.n > _LARGE and None in (problem.region.band, problem.region.max_damping):
         late += " Of a large sparse system, a few modes chosen with `band` and `max_damping` are quicker to find."
-    if problem.systems[0].E is None and problem.region.everything:
+    if first.E is None and problem.region.everything:
         late += " `structural=True` alone gives a lower bound."
     return no_design(problem, analysis, NoDesign(f"It was interrupted before {step}." if interrupted else late, 0))
 
