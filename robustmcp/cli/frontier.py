@@ -15,7 +15,10 @@ def register(subparsers: Any) -> None:
     parser = subparsers.add_parser("frontier", help=summary, description=f"{summary.capitalize()}.")
     add_system_options(parser)
     parser.add_argument(
-        "--max-actuators", type=int, metavar="N", help="the last point (default: where more buy nothing)"
+        "--max-actuators",
+        type=int,
+        metavar="N",
+        help="the last point (default: where more buy nothing, or the tenth effort)",
     )
     add_effort_options(parser)
     add_site_options(parser)
