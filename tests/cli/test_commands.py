@@ -161,7 +161,16 @@ def test_frontier_with_its_plot(run, tmp_path):
 
 def test_progress_shows_on_a_terminal_only(tmp_path):
     nx.write_edgelist(nx.karate_club_graph(), tmp_path / "club.edges", data=False)
-    code = "import sys; from robustmcp import cli; from robustmcp.cli import running; running._TICK = 0.002; cli.main()"
+    code = """
+import time
+from robustmcp import cli
+from robustmcp.cli import running
+from robustmcp.model.problem import Problem
+
+tell, running._TICK = Problem.tell, 0.002
+Problem.tell = lambda *given: (tell(*given), time.sleep(0.05))  # so that each stage lasts long enough to be drawn
+cli.main()
+"""
     command = [sys.executable, "-c", code, "solve", tmp_path / "club.edges", "--undirected", "-s", "1", "--no-margin"]
     assert subprocess.run(command, capture_output=True, check=True).stderr == b""
     screen, terminal = pty.openpty()
